@@ -1,0 +1,110 @@
+"""`Rows`: the one form in which every source reaches the layers above."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from dask.delayed import Delayed
+
+
+class Cells(NamedTuple):
+    """The content of one block.
+
+    `values` is rows × columns, float32 or float64 in native byte order, with NaN for a missing cell. It may
+    be a view of the user's array, so nobody writes to it. `labels` holds each row's value of the `by`
+    column, where one was asked for.
+    """
+
+    values: NDArray[np.floating]
+    labels: NDArray[Any] | None = None
+
+
+class Block(NamedTuple):
+    """Consecutive rows that one task reads. `start` is the first one's position in the source.
+
+    `load` is a small picklable function that gives the `Cells`, or, for a Dask collection, their `Delayed`.
+    """
+
+    start: int
+    size: int
+    load: Callable[[], Cells] | Delayed
+
+    def then(self, change: Callable[[Cells], Cells]) -> Block:
+        """This block, with `change` applied to its cells when they are read."""
+        if hasattr(self.load, "dask"):
+            from dask.delayed import delayed
+
+            return self._replace(load=delayed(change)(self.load))
+        return self._replace(load=partial(_load_and_change, self.load, change))
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A table of floats, cut into blocks that can be read anywhere, in any order, any number of times.
+
+    Attributes:
+        columns: The columns' names.
+        blocks: The blocks in order, none empty, fixed when the source was opened.
+        name: What to call the source in messages. It holds no secret.
+        named: Whether the names come from the source. If not, they are positions: "0", "1", ….
+        in_memory: Whether the cells are already in this process, so that reading them is free.
+        left_out: The reason for each column of the source that is not in `columns`.
+        warnings: What the user should know about how the source was read.
+        origin: The source's own description, for writing results in its format.
+    """
+
+    columns: tuple[str, ...]
+    blocks: tuple[Block, ...]
+    name: str
+    named: bool = True
+    in_memory: bool = False
+    left_out: Mapping[str, str] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    origin: Any = field(default=None, repr=False)
+
+    @property
+    def size(self) -> int:
+        """The number of rows, complete or not."""
+        return sum(block.size for block in self.blocks)
+
+    def take(self, positions: Sequence[int]) -> Rows:
+        """Only the columns at these positions, in this order."""
+        if list(positions) == list(range(len(self.columns))):
+            return self
+        change = partial(_take_columns, np.asarray(positions))
+        return replace(
+            self,
+            columns=tuple(self.columns[position] for position in positions),
+            blocks=tuple(block.then(change) for block in self.blocks),
+        )
+
+    def between(self, start: int, stop: int) -> Rows:
+        """Only the rows at positions from `start` up to `stop`. They keep their positions."""
+        blocks = []
+        for block in self.blocks:
+            first, last = max(start - block.start, 0), min(stop - block.start, block.size)
+            if last - first == block.size:
+                blocks.append(block)
+            elif first < last:
+                cut = block.then(partial(_take_rows, slice(first, last)))
+                blocks.append(Block(block.start + first, last - first, cut.load))
+        return replace(self, blocks=tuple(blocks))
+
+
+def _load_and_change(load: Callable[[], Cells], change: Callable[[Cells], Cells]) -> Cells:
+    return change(load())
+
+
+def _take_columns(positions: NDArray[np.integer], cells: Cells) -> Cells:
+    return cells._replace(values=cells.values.take(positions, axis=1))
+
+
+def _take_rows(span: slice, cells: Cells) -> Cells:
+    return Cells(cells.values[span], None if cells.labels is None else cells.labels[span])
