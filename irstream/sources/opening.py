@@ -1,42 +1,68 @@
-"""Tell what kind of source the data are, and open it."""
+"""Tell what kind of source the data are, and open it. Each format's libraries load only when it is met."""
 
 from __future__ import annotations
 
 import os
-from functools import partial
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from irstream.errors import InputError
+from irstream.sources.arrays import open_array, open_xarray
 from irstream.sources.options import ReadOptions
-from irstream.sources.rows import Block, Cells, Rows
+from irstream.sources.rows import Rows
+
+_DEFAULTS = ReadOptions()
 
 
-def _cells(array: Any, span: slice = slice(None)) -> Cells:
-    values = np.asarray(array[span])
-    values = values if values.dtype in (np.float32, np.float64) else values.astype(float)
-    return Cells(values.reshape(len(values), -1))
-
-
-def open_rows(data: Any, options: ReadOptions = ReadOptions()) -> Rows:  # noqa: B008
-    """Open any supported source."""
+def open_rows(data: Any, options: ReadOptions = _DEFAULTS) -> Rows:
+    """Open a path or URL, an array, a data frame or an Arrow stream. `Rows` are passed through."""
     if isinstance(data, Rows):
         return data
-    if isinstance(data, str | os.PathLike):
-        import zarr
+    if isinstance(data, np.ndarray):
+        return open_array(data, options)
+    # Classes are told by name, since testing for one would mean importing its library.
+    classes = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(data).__mro__}
+    libraries = {library for library, _ in classes}
+    if isinstance(data, str | os.PathLike) or "upath" in libraries:
+        from irstream.sources.locations import open_location
 
-        data = zarr.open_array(os.path.abspath(data), mode="r")
-    if not hasattr(data, "chunks"):
-        data = np.asarray(data)
-    width = int(np.prod(data.shape[1:]))
-    step, size = max(1, 2**25 // (width * data.dtype.itemsize)), data.shape[0]
-    if hasattr(data, "dask"):
-        from dask.delayed import delayed
+        return open_location(str(data) if "upath" in libraries else os.fsdecode(data), options)
+    if classes & {("zarr", "Array"), ("zarr", "Group"), ("zarr", "Store")}:
+        from irstream.sources.zarr_stores import open_zarr
 
-        data = data.rechunk((step, *data.shape[1:]))
-        loads = [delayed(_cells)(part) for part in data.to_delayed().ravel()]
-    else:
-        loads = [partial(_cells, data, slice(start, start + step)) for start in range(0, size, step)]
-    blocks = tuple(Block(i * step, min(step, size - i * step), load) for i, load in enumerate(loads))
-    names = tuple(map(str, range(width)))
-    return Rows(names, blocks, "the array", named=False, in_memory=isinstance(data, np.ndarray))
+        return open_zarr(data, options)
+    if classes & {("xarray", "DataArray"), ("xarray", "Dataset")}:
+        return open_xarray(data, options)
+    if ("dask", "FrameBase") in classes and hasattr(data, "index"):
+        from irstream.sources.dask_frames import open_dask_frame
+
+        return open_dask_frame(data, options.for_table())
+    if ("polars", "LazyFrame") in classes:
+        data = data.collect()
+    is_pandas = bool(classes & {("pandas", "DataFrame"), ("pandas", "Series")})
+    if (
+        is_pandas
+        or isinstance(data, Mapping)
+        or (isinstance(data, list) and data and isinstance(data[0], dict))
+    ):
+        from irstream.sources.frames import open_pandas
+
+        return open_pandas(data if is_pandas else _to_pandas(data), options.for_table())
+    if hasattr(data, "__arrow_c_stream__"):
+        from irstream.sources.frames import open_arrow
+
+        return open_arrow(data, options.for_table())
+    return open_array(data, options)
+
+
+def _to_pandas(data: Any) -> Any:
+    import pandas
+
+    try:
+        return pandas.DataFrame(dict(data) if isinstance(data, Mapping) else data)
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            f"Cannot make a table of this: {error}. Give each name one column of values."
+        ) from None

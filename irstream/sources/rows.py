@@ -19,7 +19,7 @@ class Cells(NamedTuple):
 
     `values` is rows × columns, float32 or float64 in native byte order, with NaN for a missing cell. It may
     be a view of the user's array, so nobody writes to it. `labels` holds each row's value of the `by`
-    column, where one was asked for.
+    column, where one was asked for: Python objects (text, numbers, dates), with None for a missing label.
     """
 
     values: NDArray[np.floating]
@@ -55,19 +55,21 @@ class Rows:
         name: What to call the source in messages. It holds no secret.
         named: Whether the names come from the source. If not, they are positions: "0", "1", ….
         in_memory: Whether the cells are already in this process, so that reading them is free.
-        left_out: The reason for each column of the source that is not in `columns`.
+        left_out: The reason for each column that was left out without the user's asking.
         warnings: What the user should know about how the source was read.
         origin: The source's own description, for writing results in its format.
+        unwritten_from: The first row of a Zarr store's unwritten end, as during an append; else None.
     """
 
     columns: tuple[str, ...]
-    blocks: tuple[Block, ...]
+    blocks: tuple[Block, ...] = field(repr=False)
     name: str
     named: bool = True
     in_memory: bool = False
     left_out: Mapping[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     origin: Any = field(default=None, repr=False)
+    unwritten_from: int | None = None
 
     @property
     def size(self) -> int:

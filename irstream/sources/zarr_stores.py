@@ -1,0 +1,190 @@
+"""Zarr arrays and groups, from a location or already open."""
+
+from __future__ import annotations
+
+import base64
+import struct
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import zarr
+from zarr.abc.store import Store
+from zarr.storage import FsspecStore, LocalStore, MemoryStore, StorePath, ZipStore
+
+from irstream import storage
+from irstream.errors import InputError, IrstreamError
+from irstream.sources import sizes
+from irstream.sources.columns import listing
+from irstream.sources.grid_reading import grid_blocks
+from irstream.sources.grids import Grid, Part, lay_out
+from irstream.sources.options import ReadOptions
+from irstream.sources.origins import ZarrOrigin
+from irstream.sources.rows import Rows
+from irstream.sources.values import held
+from irstream.sources.variables import Variable, default_dims
+from irstream.sources.zarr_chunks import GuardedStore, StoredArray
+
+
+def open_zarr_at(location: str, options: ReadOptions, *, inside_zip: str | None = None) -> Rows:
+    """Open the store at a path or URL. `inside_zip` is its folder within the zip file there."""
+    store: Store
+    if storage.is_local(location):
+        store = LocalStore(location, read_only=True) if inside_zip is None else ZipStore(location, mode="r")
+    elif inside_zip is None:
+        store = FsspecStore.from_url(location, storage.uncached(options.storage_options), read_only=True)
+    else:
+        nested = {location.partition("://")[0]: storage.uncached(options.storage_options)}
+        store = FsspecStore.from_url(f"zip://::{location}", nested, read_only=True)
+    return _open(GuardedStore(store, location, options.storage_options), inside_zip or "", options)
+
+
+def open_zarr(node: Any, options: ReadOptions) -> Rows:
+    """Open a Zarr array, group or store object, as it is in its store now."""
+    store, path = (node, "") if isinstance(node, Store) else (node.store, node.path)
+    location = str(store)
+    if isinstance(store, LocalStore):
+        location = storage.absolute(store.root)
+        store = type(store)(location, read_only=True) if type(store) is LocalStore else store
+    elif isinstance(store, FsspecStore):
+        location = store.fs.unstrip_protocol(store.path)
+    secrets = store.fs.storage_options if isinstance(store, FsspecStore) else None
+    return _open(GuardedStore(store, location, secrets), path, options)
+
+
+def _open(store: GuardedStore, path: str, options: ReadOptions) -> Rows:
+    in_process = isinstance(store._store, MemoryStore)
+    source = "the Zarr store" if in_process else store.name(path).rstrip("/")
+    with _metadata_errors(source):
+        node = _node(store, path)
+        if isinstance(node, zarr.Group) and options.variable and "/" in options.variable.strip("/"):
+            folder, _, name = options.variable.strip("/").rpartition("/")
+            node, options = _node(store, f"{path}/{folder}"), replace(options, variable=name)
+        is_group = isinstance(node, zarr.Group)
+        variables = _members(node, store, source) if is_group else [_variable("", node, store, set())]
+    grid = lay_out(variables, dict(node.attrs) if is_group else None, options, source)
+    notes, unwritten_from = _inspect(grid, source)
+    blocks = grid_blocks(grid, options)
+    return replace(
+        grid.rows(held(blocks) if in_process else blocks, source),
+        warnings=(*grid.warnings, *notes),
+        origin=ZarrOrigin(store.location, node, grid),
+        unwritten_from=unwritten_from,
+    )
+
+
+@contextmanager
+def _metadata_errors(source: str) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # about stray files, and codecs outside the standard
+            yield
+    except IrstreamError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"Cannot open {source} as a Zarr store: {storage.redact(error)}. Check the path, --variable and "
+            "the store's metadata, and that its codecs are installed."
+        ) from None
+
+
+def _node(store: GuardedStore, path: str, *, consolidated: bool = False) -> Any:
+    """Consolidated metadata are passed over, since they go stale after an append."""
+    place = StorePath(store, path)
+    try:
+        return zarr.open_array(place, mode="r")
+    except (FileNotFoundError, zarr.errors.NodeTypeValidationError):
+        return zarr.open_group(place, mode="r", use_consolidated=consolidated)
+
+
+def _members(group: Any, store: GuardedStore, source: str) -> list[Variable]:
+    members: dict[str, Any] = {}
+    if storage.is_http(store.location):  # no listing: only the consolidated metadata know the names
+        with suppress(ValueError):
+            names = _node(store, group.path, consolidated=True).keys()
+            members = {name: _node(store, f"{group.path}/{name}") for name in names}
+    members = members or storage.retrying(lambda: dict(group.members()), store.location, store.options)
+    arrays = {name: members[name] for name in sorted(members) if isinstance(members[name], zarr.Array)}
+    if not arrays:
+        nested = [name for name, member in group.members(max_depth=None) if isinstance(member, zarr.Array)]
+        remedy = f"Choose one of {listing(sorted(nested))} with --variable." if nested else "Check the path."
+        raise InputError(f"There is no array at the top of the Zarr group {source}. {remedy}")
+    coordinates = {
+        name
+        for member in (group, *arrays.values())
+        for key in ("coordinates", "bounds", "grid_mapping")
+        for name in str(member.attrs.get(key, "")).split()
+    }
+    return [_variable(name, array, store, coordinates) for name, array in arrays.items()]
+
+
+def _variable(name: str, array: Any, store: GuardedStore, coordinates: set[str]) -> Variable:
+    attrs = dict(array.attrs)
+    dims = attrs.pop("_ARRAY_DIMENSIONS", None)
+    if dims is not None and array.metadata.zarr_format == 2 and array.fill_value is not None:
+        attrs.setdefault("_FillValue", array.fill_value)  # where xarray keeps it in this format
+    if isinstance(attrs.get("_FillValue"), str) and array.dtype.kind in "iuf":
+        attrs["_FillValue"] = _fill_from_text(attrs["_FillValue"])
+    dims = dims or getattr(array.metadata, "dimension_names", None)
+    if not dims or None in dims or len(dims) != array.ndim:
+        dims = default_dims(array.ndim)
+    is_coordinate = name in coordinates or tuple(dims) == (name,)
+    return Variable(name, StoredArray(array, store), tuple(dims), attrs, is_coordinate)
+
+
+def _fill_from_text(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:  # xarray writes the bytes of a double, since JSON has no NaN
+        return float(struct.unpack("<d", base64.b64decode(text))[0])
+
+
+def _inspect(grid: Grid, source: str) -> tuple[list[str], int | None]:
+    """Warnings about fill values, and the first row of the store's unwritten end."""
+    notes, ends = [], []
+    read = (*grid.parts, *([grid.by] if grid.by else []))
+    for part in {part.variable.name: part for part in read}.values():
+        variable, array = part.variable, part.variable.array
+        subject = f"{source}/{variable.name}" if variable.name else source
+        if np.array_equal(variable.attrs.get("_FillValue", np.nan), 0):
+            notes.append(
+                f"The fill value of {subject} is 0, so its zeros count as missing, as they do in xarray. "
+                "If they are real, write the store with another fill value."
+            )
+        absent = array.unwritten()
+        if absent is None:
+            notes.append(f"{subject} cannot be listed, so chunks that were never written go unnoticed.")
+        elif absent.any():
+            bands = np.moveaxis(absent, part.axis, 0).reshape(absent.shape[part.axis], -1)
+            first = int(bands.any(axis=1).argmax()) * array.chunks[part.axis]
+            notes.append(
+                f"{absent.sum():,} of the {absent.size:,} chunks of {subject} were never written (the first "
+                f"at row {first:,}) and are read as the fill value, {array.fill_value or 0}. Unless those "
+                "cells really hold that value, finish writing the store, or pass it as --missing-value."
+            )
+            ends.append(_unwritten_end(part, bands))
+    return notes, min((end for end in ends if end < grid.size), default=None)
+
+
+def _unwritten_end(part: Part, bands: Any) -> int:
+    """The first row from which every band of chunks lacks one. `bands` has a row for each band."""
+    array = part.variable.array
+    ever_written = ~bands.all(axis=0)  # a map tile that is all land is never written, in any band
+    whole = np.flatnonzero(~bands[:, ever_written].any(axis=1))
+    if not (ever_written.any() and len(whole)):
+        return 0
+    end = int(whole[-1] + 1) * array.chunks[part.axis]
+    if end >= array.shape[part.axis]:
+        return end
+    # An append begins inside the last old chunk, whose new rows hold the fill value until it is rewritten.
+    count = min(
+        array.chunks[part.axis], sizes.block_rows(part.variable.width(part.axis) * array.dtype.itemsize)
+    )
+    box = [slice(0, length) for length in array.shape]
+    box[part.axis] = slice(end - count, end)
+    tail = np.moveaxis(array[tuple(box)], part.axis, 0).reshape(count, -1)
+    filled = np.flatnonzero(((tail != (array.fill_value or 0)) & (tail == tail)).any(axis=1))
+    return end - count + (int(filled[-1]) + 1 if len(filled) else 0)
