@@ -28,7 +28,10 @@ class Line(NamedTuple):
     @property
     def is_remark(self) -> bool:
         """Whether it begins as a comment or a code fence does."""
-        return re.match(r"\s*(#(?!N/A|\d|[,;\t|])|```)", self.record.text) is not None
+        text = self.record.text.lstrip()
+        if re.match(r"#(?! |N/A|\d|[,;\t|])", text):  # "#ff0000,5" is a row
+            return not any(map(is_number, self.cells))
+        return text.startswith(("# ", "```")) and not text.startswith("# of ")
 
     @property
     def last_line(self) -> int:
@@ -66,7 +69,8 @@ def find_header(lines: Sequence[Line], width: int, options: ReadOptions, source:
         names = tuple(
             map(str, range(max(len(line.cells) for line in table.lines if len(line.cells) <= width)))
         )
-        start, skip = first, first.record.line - 1
+        start = table.first_without_header(first)
+        skip = start.record.line - 1
         if options.header is None:
             notes.append(
                 f"{source} has no header, so its columns are numbered. If it has one, pass --header."
@@ -77,7 +81,7 @@ def find_header(lines: Sequence[Line], width: int, options: ReadOptions, source:
         if between and len(between) <= 2 and all(map(table.is_units, between)):
             skip = between[-1].last_line
             notes.append(f"Line {skip} of {source} is taken for units or a second header, and is not read.")
-        elif header is first and options.header is None and table.numbers(header):
+        elif options.header is None and table.numbers(header):
             notes.append(
                 f"The numbers on line {skip} of {source} are taken for names. If not, pass --no-header."
             )
@@ -137,10 +141,23 @@ class _Table:
                 return line
         return self._body[0]
 
+    def first_without_header(self, first: Line) -> Line:
+        """Where the rows start, counting those just above `first` whose numbers are missing."""
+        for line in reversed(self.lines[: self.lines.index(first)]):
+            adjacent = line.last_line + 1 == first.record.line
+            if not adjacent or len(line.cells) != self.width or self._words(line):
+                break
+            if not (self._named(line) or self.numbers(line)):  # a title, padded with delimiters
+                break
+            first = line
+        return first
+
     def best_header(self, above: Sequence[Line]) -> Line | None:
         """The line above the first row that names the most columns."""
         lines = [line for line in above if not line.is_remark]
         named = [line for line in lines if 2 * len(self._named(line)) >= max(len(self._numeric), 1)]
+        # A row of "NA" names nothing, but "Na" is sodium.
+        named = [line for line in named if any(not is_missing(n) or n == "Na" for n in self._named(line))]
         named = [line for line in named if self.width == 1 or len(line.cells) > 1] if self._numeric else lines
         if named:
             # Of equals, the first after the last blank line wins: units and rows with typos come later.

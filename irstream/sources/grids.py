@@ -160,7 +160,10 @@ def _parts(placed: list[tuple[Variable, int]], widths: list[int], positions: lis
     starts, wanted = np.cumsum([0, *widths]), np.array(positions)
     owners = np.searchsorted(starts, wanted, side="right") - 1
     targets = {owner: np.flatnonzero(owners == owner) for owner in np.unique(owners)}
-    return tuple(Part(*placed[owner], wanted[at] - starts[owner], at) for owner, at in targets.items())
+    return tuple(
+        Part(placed[owner][0], placed[owner][1], wanted[at] - starts[owner], at)
+        for owner, at in targets.items()
+    )
 
 
 def _column_names(

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import zarr
 from zarr.abc.store import Store
+from zarr.core.sync import sync
 from zarr.storage import FsspecStore, LocalStore, MemoryStore, StorePath, ZipStore
 
 from irstream import storage
@@ -59,6 +60,7 @@ def _open(store: GuardedStore, path: str, options: ReadOptions) -> Rows:
     in_process = isinstance(store._store, MemoryStore)
     source = "the Zarr store" if in_process else store.name(path).rstrip("/")
     with _metadata_errors(source):
+        sync(store._ensure_open())
         node = _node(store, path)
         if isinstance(node, zarr.Group) and options.variable and "/" in options.variable.strip("/"):
             folder, _, name = options.variable.strip("/").rpartition("/")
