@@ -44,11 +44,10 @@ def arrow_float_type(kinds: Iterable[pa.DataType]) -> np.dtype[Any]:
 
 def arrow_floats(column: Any, text: TextColumn | None, options: ReadOptions, start: int = 0) -> NDArray[Any]:
     """A column's numbers. Text is parsed by `text`, which is told that the first row is `start`."""
+    column = plain_array(column)
     if type_reason(column.type) == columns.TEXT:
         text = text or TextColumn("", options)
-        return text.parse(_whole(column.cast(pa.large_string())), np.arange(start, start + len(column)))
-    if types.is_dictionary(column.type):
-        column = column.cast(column.type.value_type)
+        return text.parse(column, np.arange(start, start + len(column)))
     if types.is_decimal(column.type):  # Arrow's direct cast is not correctly rounded
         column = column.cast(pa.string())
     if not types.is_floating(column.type):
@@ -58,15 +57,14 @@ def arrow_floats(column: Any, text: TextColumn | None, options: ReadOptions, sta
 
 def arrow_labels(column: Any, missing: Sequence[float | str] = ()) -> NDArray[np.object_]:
     """A column's values as Python objects, with None for nulls, NaN and `missing` values."""
-    if types.is_dictionary(column.type):
-        column = column.cast(column.type.value_type)
+    column = plain_array(column)
     if types.is_float16(column.type):
         column = column.cast(pa.float32())
     if types.is_nested(column.type) or isinstance(column.type, pa.BaseExtensionType):
         column = pa.array(
             [None if value is None else str(value) for value in column.to_pylist()], pa.string()
         )
-    coded = _whole(column).dictionary_encode()
+    coded = column.dictionary_encode()
     values = [None if value != value or value in missing else value for value in coded.dictionary.to_pylist()]
     return np.array([*values, None], object)[coded.indices.fill_null(len(values)).to_numpy()]
 
@@ -80,5 +78,11 @@ def _is_native(kind: pa.DataType) -> bool:
     return bool(types.is_integer(kind) or types.is_floating(kind) or types.is_boolean(kind))
 
 
-def _whole(column: Any) -> pa.Array:
-    return column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+def plain_array(column: Any) -> pa.Array:
+    """A column in one piece, without a dictionary, and with one type for all text."""
+    if isinstance(column, pa.ChunkedArray):
+        chunks = [plain_array(chunk) for chunk in column.chunks or [column.combine_chunks()]]
+        return chunks[0] if len(chunks) == 1 else pa.concat_arrays(chunks)
+    if types.is_dictionary(column.type):
+        return plain_array(column.dictionary).take(column.indices)
+    return column.cast(pa.large_string()) if type_reason(column.type) == columns.TEXT else column

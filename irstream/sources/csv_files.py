@@ -26,7 +26,7 @@ from irstream.sources.spellings import NO_LABEL
 from irstream.sources.text_columns import TextColumn, settle
 
 _BATCH_BYTES = 2**22
-_BATCH_ROWS = 2**16
+_BATCH_ROWS = 2**13
 _TOTAL = re.compile(
     r"(grand |sub)?(totals?|totale|totaal|sum|summe|somme|suma|gesamt|average|mean|итого|合計|合计|합계):?",
     re.I,
@@ -176,15 +176,15 @@ class _Parser:
 
     def _blank_totals(self, batch: list[Record], values: NDArray[np.float64]) -> None:
         """A spreadsheet's totals stand last, and either say so or equal the sums of the rows above."""
-        above = self.collector.size + len(batch) - 1
+        last, above = values[:, -1], values[:, :-1]
+        filled = np.isfinite(last) & (last != 0)
+        # A sum of fewer than three numbers, or in one column only, is too easily a coincidence.
+        telling = filled & ((np.nan_to_num(above) != 0).sum(axis=1) + self.collector.size > 2)
+        adds_up = telling.sum() > 1 and np.allclose(self._sums[filled], 2 * last[filled], 1e-9, 0)
+        adds_up &= self.collector.size + len(batch) > 5
         for at in range(len(batch) - 1, max(len(batch) - 4, -1), -1):
-            last = values[:, at]
-            filled = np.isfinite(last) & (last != 0)
-            adds_up = (
-                filled.sum() > 1 and above > 4 and np.allclose(self._sums[filled], 2 * last[filled], 1e-9, 0)
-            )
             says_so = any(_TOTAL.fullmatch(cell.strip()) for cell in batch[at].split(self._origin.delimiter))
-            if not (adds_up or says_so) or self._is_category(batch, at):
+            if not (says_so or (adds_up and at == len(batch) - 1)) or self._is_category(batch, at):
                 return
             self._totals.append(batch[at].line)
             values[:, at] = np.nan

@@ -62,6 +62,7 @@ def find_header(lines: Sequence[Line], width: int, options: ReadOptions, source:
         first = table.first_row()
         above = [line for line in filled if line.record.line < first.record.line]
         header = table.best_header(above) if options.header is not False else None
+        first = first if header else table.first_without_header(first)
         if header is None and (options.header or (options.header is None and table.is_header(first, source))):
             header = first
     notes = []
@@ -69,8 +70,7 @@ def find_header(lines: Sequence[Line], width: int, options: ReadOptions, source:
         names = tuple(
             map(str, range(max(len(line.cells) for line in table.lines if len(line.cells) <= width)))
         )
-        start = table.first_without_header(first)
-        skip = start.record.line - 1
+        start, skip = first, first.record.line - 1
         if options.header is None:
             notes.append(
                 f"{source} has no header, so its columns are numbered. If it has one, pass --header."
@@ -190,6 +190,8 @@ class _Table:
             is_series = False
         unnamed_first = line.cells[0] == "" and all(other.cells[0] for other in others)
         written_whole = all(line.cells[at].isdigit() for at in self.numbers(line))
+        if line.cells == ["0"]:  # the name of a pandas Series that has none
+            return all("." in other.cells[0] for other in others)
         if written_whole and values == list(range(len(values))) and (is_series or unnamed_first):
             if unnamed_first or any(value % 1 for row in rest for value in row):
                 return True
@@ -198,7 +200,10 @@ class _Table:
                 return True
             is_series = False
         else:
-            is_series = is_series and len(values) > 3
+            # Wavelengths or depths rise across a header, as six measurements seldom do by chance.
+            rises = [all(a < b for a, b in pairwise(row)) for row in (values, *rest)]
+            alone_rises = len(values) > 5 and rises[0] and not any(rises[1:])
+            is_series = (is_series and len(values) > 3) or alone_rises
         if is_series or self._words(line):
             raise InputError(
                 f"Line {line.record.line} of {source} may be the header or a row of data "

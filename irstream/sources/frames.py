@@ -18,6 +18,7 @@ from irstream.sources.arrow_columns import (
     arrow_floats,
     arrow_labels,
     missing_labels,
+    plain_array,
     schema_reasons,
     type_reason,
 )
@@ -109,6 +110,8 @@ def frame_reasons(frame: Any) -> dict[int, str]:
 
 def series_to_arrow(series: Any) -> Any:
     """A pandas column as an Arrow one. A mixture of types becomes text."""
+    if series.dtype.name.startswith("period"):
+        series = series.dt.to_timestamp()
     if hasattr(series, "sparse"):
         series = series.sparse.to_dense()
     if isinstance(series.dtype, np.dtype) and not series.dtype.isnative:
@@ -142,8 +145,7 @@ def _collect(
     )
     for batch in batches:
         values = [arrow_floats(batch[at], texts.get(at), options, collector.size) for at in positions]
-        labels = None if choice.by is None else batch[choice.by]
-        collector.add(values, labels.combine_chunks() if isinstance(labels, pa.ChunkedArray) else labels)
+        collector.add(values, None if choice.by is None else plain_array(batch[choice.by]))
     if not collector.size:
         raise columns.no_rows(source)
     reasons, notes = settle(texts, options, source, "row")

@@ -65,6 +65,10 @@ def find_files(location: str, options: storage.StorageOptions, *, is_glob: bool)
 def _refuse_other_layouts(names: Sequence[str], source: str) -> None:
     if storage.INCOMPLETE in names:
         raise InputError(f"{source} is still being written, or its writer died. Wait, or write it again.")
+    if stores := [name.rpartition("/")[0] for name in names if name.endswith(storage.ZARR_METADATA)]:
+        raise InputError(
+            f"{source} is not a Zarr store, but holds one: {min(stores, key=len)}. Pass its path."
+        )
     tops = {name.partition("/")[0] for name in names}
     formats = [title for folder, title in _TABLE_FORMATS.items() if folder in tops]
     if any(name.startswith("metadata/") and name.endswith(".metadata.json") for name in names):
@@ -82,7 +86,7 @@ def _is_hidden(name: str) -> bool:
 
 def _has_no_suffix(name: str) -> bool:
     """Hive and Athena number their files and give them no suffix."""
-    return re.fullmatch(r"[^.]*\d[^.]*", name.rpartition("/")[2]) is not None
+    return re.fullmatch(r"(?=.{6})[^.]*\d[^.]*", name.rpartition("/")[2]) is not None
 
 
 def _natural(name: str) -> list[str | int]:

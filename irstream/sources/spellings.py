@@ -18,6 +18,7 @@ WORDS = {"true": 1.0, "false": 0.0, "inf": float("inf"), "infinity": float("inf"
 
 _UNITS = "$€£¥₹%"
 _GAPS = " '’"
+_SIMPLE = re.compile(r"-?[0-9]+([.,][0-9]+)?")
 _UNCLEAR = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -51,7 +52,7 @@ def read_number(text: str, decimal: str) -> Number | None:
 
 def is_number(text: str) -> bool:
     """Whether a text spells a number with either decimal mark."""
-    return any(read_number(text, decimal) for decimal in ".,")
+    return bool(_SIMPLE.fullmatch(text)) or any(read_number(text, decimal) for decimal in ".,")
 
 
 def is_missing(text: str) -> bool:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+import platform
+import sys
 import tempfile
 import weakref
 from collections.abc import Iterable, Iterator
@@ -29,12 +31,14 @@ class Spool:
     def create(cls) -> Spool:
         """A new spool in the folder named by IRSTREAM_SCRATCH, or else in the temporary folder."""
         folder = os.path.abspath(os.path.expanduser(os.getenv("IRSTREAM_SCRATCH") or tempfile.gettempdir()))
+        prefix = f"irstream-{platform.node()}@"
         with _scratch_errors("write in", folder):
             os.makedirs(folder, exist_ok=True)
-            descriptor, path = tempfile.mkstemp(".spool", "irstream-", folder)
-        os.close(descriptor)
+            descriptor, path = tempfile.mkstemp(".spool", prefix, folder)
+        _lock(descriptor)
+        _remove_orphans(folder, prefix)
         spool = _OWNED[path] = cls(path)
-        weakref.finalize(spool, _remove, path, os.getpid())
+        weakref.finalize(spool, _remove, path, descriptor, os.getpid())
         return spool
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -116,7 +120,31 @@ def _find(path: str) -> Spool:
     return _OWNED.get(path) or Spool(path)
 
 
-def _remove(path: str, owner: int) -> None:
+def _lock(descriptor: int) -> bool:
+    """Take the lock by which a spool's owner shows that it is alive."""
+    if sys.platform == "win32":
+        return False
+    import fcntl
+
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError:
+        return False
+    return True
+
+
+def _remove_orphans(folder: str, prefix: str) -> None:
+    """Remove the spools of this machine's killed runs. An empty one may be about to get its lock."""
+    for name in os.listdir(folder):
+        path = os.path.join(folder, name)
+        if name.startswith(prefix) and name.endswith(".spool") and path not in _OWNED:
+            with suppress(OSError), open(path, "r+b") as file:
+                if os.path.getsize(path) and _lock(file.fileno()):
+                    os.unlink(path)
+
+
+def _remove(path: str, descriptor: int, owner: int) -> None:
+    os.close(descriptor)
     if os.getpid() == owner:  # a forked worker inherits the finalizer
         with suppress(OSError):
             os.unlink(path)

@@ -18,7 +18,7 @@ from irstream.sources.options import ReadOptions
 _PLAIN = {mark: rf"^-?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?$" for mark in ".,"}
 # Only cells that could be a number are worth parsing one by one.
 _POSSIBLE = r"^[^\pL]*(\d[eE])?[^\pL]*$|^[-+−]?(?i:inf|infinity|true|false)$"
-_DATE = r"^\d{1,4}([-/.]\d{1,2}[-/.]|:\d\d)"
+_DATE = r"^\d{1,4}([-/.]\d{1,2}[-/.]\d|:\d\d)"
 _VOTERS = 200
 _MOST_NOTES = 10
 
@@ -95,6 +95,11 @@ class TextColumn:
         marked = texts.filter(pc.match_substring_regex(texts, r"[.,]\d"))
         if not len(marked):
             return None
+        other = {".": ",", ",": "."}.get(self._file_mark or "")
+        if other and not pc.any(pc.match_substring(marked, other)).as_py():
+            if self._looks_grouped(texts, marked):
+                self._unclear = marked[0].as_py()
+            return self._file_mark
         voters = marked.take(np.arange(0, len(marked), -(-len(marked) // _VOTERS)))
         marks = spellings.count_marks(voters.to_pylist())
         if marks.decimal is None and not marks.unclear:
@@ -111,6 +116,14 @@ class TextColumn:
         elif "," in example or self._delimiter == ";" or (self._delimiter != "," and beside_integers):
             self._unclear = example
         return "."
+
+    def _looks_grouped(self, texts: pa.Array, marked: pa.Array) -> bool:
+        """Whether it runs like 950, 987, 1,046, though that is the file's decimal mark."""
+        if self._file_mark == "." and self._delimiter == ",":
+            return False
+        if not pc.all(pc.match_substring_regex(marked, r"^\s*-?[1-9]\d{0,2}[.,]\d{3}\s*$")).as_py():
+            return False
+        return len(texts.filter(pc.match_substring_regex(texts, r"^\s*\d{3}\s*$")).unique()) > 2
 
     def _parse_plain(self, texts: pa.Array) -> NDArray[np.float64] | None:
         """The usual case, at Arrow's speed: nothing but plain numbers."""

@@ -36,7 +36,9 @@ def open_zarr_at(location: str, options: ReadOptions, *, inside_zip: str | None 
     if storage.is_local(location):
         store = LocalStore(location, read_only=True) if inside_zip is None else ZipStore(location, mode="r")
     elif inside_zip is None:
-        store = FsspecStore.from_url(location, storage.uncached(options.storage_options), read_only=True)
+        # Otherwise s3fs asks for the size of each chunk before it reads it, which doubles the requests.
+        tuning = {"max_concurrency": 1} if location.startswith(("s3://", "s3a://")) else {}
+        store = FsspecStore.from_url(location, tuning | storage.uncached(options.storage_options), True)
     else:
         nested = {location.partition("://")[0]: storage.uncached(options.storage_options)}
         store = FsspecStore.from_url(f"zip://::{location}", nested, read_only=True)

@@ -17,6 +17,7 @@ from numpy.testing import assert_array_equal
 
 from irstream.errors import InputError, IrstreamError, PermanentStorageError
 from irstream.sources import MAX_COLUMNS, csv_files, csv_rows, open_rows
+from irstream.sources.spool import Spool
 from tests.sources.reading import labels_of, opened, read, values_of
 
 CLEAN = "site,größe,mass\nKöln,1234.5,3\nBonn,-2.25,4000\nUlm,7,5\n"
@@ -54,6 +55,7 @@ SAME = {
     "thousands points": "site;größe;mass\nKöln;1.234,5;3\nBonn;-2,25;4.000\nUlm;7;5\n",
     "thousands spaces": "site;größe;mass\nKöln;1\u202f234,5;3\nBonn;−2,25;4\xa0000\nUlm;７;5\n",
     "accounting": CLEAN.replace("-2.25", "($2.25)"),
+    "trailing minus": CLEAN.replace("-2.25", "2.25-"),
     "title": "Report for May, 2020\n\n" + CLEAN,
     "padded title": "Report,,\n,,\n" + CLEAN,
     "export details": "Rows,3,\nVersion,2,1\n\n" + CLEAN,
@@ -88,6 +90,10 @@ def test_every_way_of_saving_gives_the_same_rows(save, form):
         ("x\n1,5\n2,25\n", "x", [[1.5], [2.25]]),
         ("x,y\n1,5\n2,25\n", "x y", [[1, 5], [2, 25]]),
         ("x,y\n1,500\n2,250\n", "x y", [[1, 500], [2, 250]]),
+        (",0\n0,1.5\n1,2.5\n", "0", [[1.5], [2.5]]),
+        ("0\n1.5\n2.5\n", "0", [[1.5], [2.5]]),
+        ("x,y\n" + "1,2\n" * 5 + "5,10\n", "x y", [[1, 2]] * 5 + [[NAN, NAN]]),
+        ("x,y\n" + "0,0\n" * 5 + "3,4\n" * 2, "x y", [[0, 0]] * 5 + [[3, 4]] * 2),
         ("x\n7\n", "x", [[7]]),
         ("x,x\n1,2\n", "x x.1", [[1, 2]]),
         ("x,y\n,\nNA,\n#N/A,-\n1,TRUE\n", "x y", [[NAN, NAN], [NAN, NAN], [1, 1]]),
@@ -114,6 +120,12 @@ def test_headers_and_odd_rows_are_told_apart(save, text, columns, values):
         ("x\ty\n1,234\t1\n", "--decimal", {"decimal": "."}, [[1234, 1]]),
         ("400,410,420,430\n1.5,2,7,1\n", "--header", {"header": True}, [[1.5, 2, 7, 1]]),
         ("x,5,9\n1,2,3\n4,5,7\n", "--no-header", {"header": False}, [[NAN, 5, 9], [1, 2, 3], [4, 5, 7]]),
+        (
+            "x;y\n1,046;0,5\n950;1\n987;2\n990;3\n",
+            "--decimal",
+            {"decimal": ".", "columns": "x"},
+            [[1046], [950], [987], [990]],
+        ),
         ("x:y\n1:2\n", "--delimiter", {"delimiter": ":"}, [[1, 2]]),
         ("a,b\n1,5,2,5\n3,5,4,5\n", "--skip-lines", {"skip_lines": 1}, [[1, 5, 2, 5], [3, 5, 4, 5]]),
     ],
@@ -198,6 +210,16 @@ def test_a_large_file_is_parsed_once_into_a_spool_that_lives_as_long_as_its_bloc
     assert not list(small_blocks.iterdir())
     with pytest.raises(PermanentStorageError, match="IRSTREAM_SCRATCH"):
         pickle.loads(shipped)()
+
+
+def test_the_spool_of_a_killed_run_is_removed_by_the_next_but_a_live_one_is_not(small_blocks):
+    live = Spool.create()
+    live.write([(0, b"live")])
+    code = "import os; from irstream.sources.spool import Spool; s = Spool.create(); s.write([(0, b'dead')]);"
+    subprocess.run([sys.executable, "-c", code + "os._exit(0)"], check=True)
+    assert sorted(path.read_bytes() for path in small_blocks.iterdir()) == [b"dead", b"live"]
+    Spool.create()
+    assert [path.read_bytes() for path in small_blocks.iterdir()] == [b"live"]
 
 
 def test_any_bytes_give_rows_or_our_own_error(save):

@@ -28,7 +28,7 @@ SECRET = "dummy-secret"
 
 
 class FaultyS3:
-    """A moto server that answers a request with the status that `fault(method, path, count)` gives, if any."""
+    """A moto server that answers with the status that `fault(method, path, count)` gives, if any."""
 
     def __init__(self):
         self.moto = DomainDispatcherApplication(create_backend_app)
@@ -107,7 +107,7 @@ def test_a_failed_read_is_named_and_never_taken_for_an_unwritten_chunk(s3, statu
         read(f"{s3.url}/a.zarr", storage_options=s3.options)
     assert caught.type is kind
     assert SECRET not in "".join(traceback.format_exception(caught.value))
-    assert max(count for (_, path), count in s3.requests.items() if path.endswith("c/2/0")) == tries
+    assert s3.requests["GET", f"/{s3.url[5:]}/a.zarr/c/2/0"] == tries
 
 
 @pytest.mark.parametrize("name", ["a.zarr", "t.csv.gz", "parts"])

@@ -36,6 +36,7 @@ def frame(table):
         lambda frame: dd.from_pandas(frame, npartitions=70),
         pa.table,
         pl.from_pandas,
+        lambda frame: pl.from_pandas(frame).cast({"site": pl.Categorical}),
         lambda frame: pl.from_pandas(frame).lazy(),
         lambda frame: duckdb.from_df(frame),
     ],
