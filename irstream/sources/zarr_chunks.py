@@ -23,6 +23,7 @@ from irstream.errors import DataChangedError, IrstreamError, PermanentStorageErr
 # Without a listing, or inside shards, each object costs a request: only the last so many are looked into.
 _MOST_PROBES = 2048
 _CONCURRENT_PROBES = 32
+_MOST_CARRIED = 256
 _ABSENT = 2**64 - 1
 
 
@@ -63,14 +64,17 @@ class _ChunkStore(GuardedStore):
     """Checks each chunk for the faults that Zarr would read as numbers."""
 
     blosc = False
-    complete = False
+    # The chunks that may be absent. If they are too many to carry, the array's metadata must still be there.
+    unwritten: frozenset[str] | None = None
+    metadata_key = ""
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
         content = await super().get(key, prototype, byte_range)
         if content is None:
-            if self.complete:
+            if not await self._may_be_absent(key, prototype):
                 raise DataChangedError(
-                    f"{self.name(key)} was removed during the run. Run again once the store is at rest."
+                    f"{self.name(key)} was removed during the run, or this worker cannot see it. Run again "
+                    "once the store is at rest, at a path that every worker shares."
                 )
             return None
         # Blosc trusts the length in its header, and would decode whatever follows a shorter buffer.
@@ -80,6 +84,11 @@ class _ChunkStore(GuardedStore):
                 f"{self.name(key)} is damaged: it is cut short. Restore it, or write it again."
             )
         return content
+
+    async def _may_be_absent(self, key: str, prototype: Any) -> bool:
+        if self.unwritten is not None:
+            return key in self.unwritten
+        return await super().get(self.metadata_key, prototype) is not None
 
 
 class StoredArray:
@@ -93,6 +102,8 @@ class StoredArray:
         self._array = zarr.Array(zarr.AsyncArray(metadata, StorePath(self._store, array.path)))
         self.shape, self.dtype, self.fill_value = array.shape, array.dtype, array.fill_value
         self.chunks, self.shards = array.chunks, array.shards
+        metadata_name = ".zarray" if metadata.zarr_format == 2 else "zarr.json"
+        self._store.metadata_key = f"{self.path}/{metadata_name}".lstrip("/")
         last_codecs = () if array.shards else array.compressors[-1:]
         self._store.blosc = any("Blosc" in type(codec).__name__ for codec in last_codecs)
 
@@ -116,7 +127,8 @@ class StoredArray:
         if stored is None:
             return None
         absent = np.array([key not in stored for key in keys], bool).reshape(counts)
-        self._store.complete = not absent.any()
+        if absent.sum() <= _MOST_CARRIED:
+            self._store.unwritten = frozenset(keys) - stored
         return self._unwritten_in_shards(absent) if self.shards else absent
 
     def _counts(self, sides: tuple[int, ...]) -> tuple[int, ...]:

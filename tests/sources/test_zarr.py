@@ -152,6 +152,16 @@ def test_a_chunk_removed_during_the_run_is_not_read_as_zeros(tmp_path, table):
         values_of(rows)
 
 
+@pytest.mark.parametrize("size", [3, 300])
+def test_a_sparse_store_that_a_worker_cannot_see_is_not_read_as_zeros(tmp_path, size):
+    zarr.create_array(tmp_path / "a", shape=(size, 2), chunks=(1, 2), dtype="f4")[0] = 1
+    rows = open_rows(tmp_path / "a")
+    assert values_of(rows).sum() == 2
+    shutil.rmtree(tmp_path / "a")
+    with pytest.raises(DataChangedError, match="worker"):
+        values_of(rows)
+
+
 def test_a_store_past_the_column_limit_is_read_only_in_part(tmp_path):
     array = zarr.create_array(tmp_path / "a", shape=(10, 20 * MAX_COLUMNS), chunks=(10, 1000), dtype="f4")
     array[:, 99_000] = 1
