@@ -1,0 +1,64 @@
+"""Array types and the small sums that every layer shares."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Mask = NDArray[np.bool_]
+Integers = NDArray[np.integer[Any]]
+
+
+def squared_norms(points: Floats) -> Floats:
+    """Each row's squared length."""
+    return np.einsum("ij,ij->i", points, points)
+
+
+def complete_rows(values: Floats) -> Floats:
+    """The rows in which every cell is a finite number."""
+    present = np.isfinite(values)
+    return values if present.all() else values[present.all(1)]
+
+
+class Moments(NamedTuple):
+    """Weighted sums over rows z: of 1, of z and of zzᵀ."""
+
+    mass: float
+    first: Floats
+    second: Floats
+
+    @classmethod
+    def of(cls, points: Floats, weights: Floats | None = None) -> Moments:
+        """The sums, in float64. Rows of weight 0 are not touched, so they may hold anything."""
+        if weights is None:
+            roots = np.ones(len(points), points.dtype)
+            mass = float(len(points))
+        else:
+            used = np.flatnonzero(weights)
+            mass = float(weights.sum(dtype=np.float64))
+            points, roots = points.take(used, axis=0), np.sqrt(weights[used]).astype(points.dtype)
+            partial = np.flatnonzero(roots != 1)
+            points[partial] *= roots[partial, None]
+        # NumPy sends a product with its own transpose to BLAS's symmetric update, at half the cost.
+        return cls(mass, np.asarray(roots @ points, float), np.asarray(points.T @ points, float))
+
+    def plus(self, other: Moments, times: float = 1.0) -> Moments:
+        """These sums and `times` the others."""
+        second = other.second if times == 1 else times * other.second
+        return Moments(self.mass + times * other.mass, self.first + times * other.first, self.second + second)
+
+    def about(self, centre: Floats) -> Floats:
+        """The sum of (z − centre)(z − centre)ᵀ."""
+        cross = np.outer(self.first - self.mass / 2 * centre, centre)
+        return self.second - cross - cross.T
+
+    @property
+    def mean(self) -> Floats:
+        return self.first / self.mass
+
+    @property
+    def covariance(self) -> Floats:
+        return self.about(self.mean) / self.mass

@@ -1,0 +1,227 @@
+"""From a sample to an `Estimate`: solve on the coordinator, then verify on all rows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from irstream.arrays import Floats, Moments
+from irstream.estimator import cautions, lepski
+from irstream.estimator.core import FEW_ROWS, Core, find_core, tied_variances
+from irstream.estimator.judge import Judge
+from irstream.estimator.loop import Run, grid
+from irstream.estimator.median import table_median
+from irstream.estimator.model import Model, build_model
+from irstream.estimator.paper import paper_run
+from irstream.estimator.questions import Asking
+from irstream.estimator.request import Request
+from irstream.estimator.result import Estimate
+from irstream.estimator.sample import Sample
+from irstream.estimator.screens import Screens
+from irstream.estimator.search import Caution, Search
+from irstream.estimator.settings import BREAKDOWN, Settings
+from irstream.estimator.units import RIDGE
+from irstream.estimator.verify import Outcome, question, rule_of, verify
+from irstream.observer import observer
+from irstream.passes.blas import one_blas_thread
+from irstream.passes.rule import Quadratic, Rule
+from irstream.passes.weigh import Weigh
+from irstream.solvers import sdp
+from irstream.solvers.spectrum import largest
+
+T = TypeVar("T")
+_WIDE = 400  # from here on, the coordinator's own products gain from several BLAS threads
+
+
+class Solved(NamedTuple):
+    """The sample's solution: one run, or Lepski's grid. `search` is None for the paper's algorithm."""
+
+    screens: Screens
+    runs: list[Run]
+    search: Search | None = None
+
+
+def fit(sample: Sample, request: Request, caution: Caution = Caution()) -> Asking[Estimate]:  # noqa: B008
+    """The estimate of the table that the sample came from. Its `passes` are left for the driver to count."""
+    settings, (covariance, baseline) = request.settings, request.known_for(sample)
+    if settings.solver == "sdp":
+        sdp.check_size(sample.rows, len(sample.columns))
+    model = _stage("geometric median", sample, partial(build_model, sample, settings, covariance, baseline))
+    epsilon = settings.epsilon
+    if epsilon == 0:
+        return (yield from _plain(sample, model))
+    beyond = settings.paper_exact and not isinstance(epsilon, str) and epsilon >= BREAKDOWN
+    if settings.iterations == 0 or (beyond and settings.iterations is None):
+        return (yield from _median(sample, model, 0.0 if isinstance(epsilon, str) else float(epsilon)))
+    if settings.paper_exact and settings.iterations and not sample.whole:  # the start shows in the result
+        point, _ = yield from table_median(sample)
+        model = replace(model, centre=model.frame.points(point[None])[0])
+
+    screens, runs, search = _stage("solve", sample, partial(_solve, model, settings, sample, caution))
+    run, weighed = runs[0], None
+    if len(runs) > 1:
+        moments = [run.moments for run in runs]
+        if not sample.whole:
+            measured = yield question(model, [(rule_of(screens, run), run) for run in runs])
+            moments = [result.moments for result in measured]
+        chosen = _lepski(model, runs, moments, sample.rows)
+        run, weighed = runs[chosen], None if sample.whole else measured[chosen]
+    if sample.whole:
+        outcome = Outcome.of_whole(screens, run)
+    else:
+        outcome = yield from verify(model, screens, run, sample.rows, settings.tol, weighed)
+
+    trimmed = min(max(1 - outcome.moments.mass / sample.rows, 0.0), 1.0)
+    priced = search is not None and epsilon == "auto"
+    used = trimmed if priced or trimmed > run.program.epsilon + 1e-6 else run.program.epsilon
+    warnings = [
+        *cautions.about_epsilon(used),
+        *cautions.about_fit(settings, model, screens, outcome, trimmed),
+    ]
+    if search is not None and model.target is None:
+        warnings += cautions.about_skew(sample, model, search.unclustered, run.moments)
+    estimate = _estimate(
+        sample,
+        model,
+        outcome.rule,
+        outcome.moments,
+        screens.unscreened,
+        search.core if search else None,
+        warnings,
+    )
+    return replace(
+        estimate,
+        epsilon=float(used),
+        flagged_rows=int(outcome.flagged),
+        converged=bool(outcome.gap <= outcome.tolerance),
+        gap=float(outcome.gap),
+        stop_reason=outcome.run.stop_reason,
+        history=outcome.run.history,
+    )
+
+
+def _stage(name: str, sample: Sample, work: Callable[[], T]) -> T:
+    def limited() -> T:
+        with one_blas_thread() if len(sample.columns) < _WIDE else nullcontext():
+            return work()
+
+    return observer().stage(name, limited)
+
+
+def _solve(model: Model, settings: Settings, sample: Sample, caution: Caution) -> Solved:
+    epsilon = settings.epsilon
+    if epsilon == "lepski":
+        epsilons = lepski.epsilon_grid(sample.rows, len(model.centre))
+    elif settings.paper_exact and not isinstance(epsilon, str):
+        epsilons = [float(epsilon)]
+    else:
+        search = Search(model, settings, sample.whole, caution)
+        run = search.run()
+        if not settings.paper_exact:
+            return Solved(search.screens, [run], search)
+        epsilons = [min(max(1 - run.moments.mass / len(model.points), 0.0), 0.95 * BREAKDOWN)]
+    screens = Screens(model, epsilons[0], sample.whole)
+    return Solved(
+        screens, grid(screens.cloud, [partial(paper_run, model, settings, screens, e) for e in epsilons])
+    )
+
+
+def _lepski(model: Model, runs: list[Run], moments: list[Moments], rows: int) -> int:
+    known = model.target is not None
+    deviation = 1.0 if known else math.sqrt(max(largest(moments[0].covariance), 1e-12))
+    means = np.array([result.mean for result in moments])
+    return lepski.choose([run.program.epsilon for run in runs], means, rows, deviation, known)
+
+
+def _measure(sample: Sample, model: Model, rule: Rule) -> Asking[tuple[Moments, int]]:
+    """The moments under a rule that no solver made, and the rows that it flags."""
+    weigh = Weigh(model.frame, (rule,), (0.0,))
+    (weighed,) = weigh.rows(sample.values) if sample.whole else (yield weigh)
+    return weighed.moments, weighed.flagged
+
+
+def _plain(sample: Sample, model: Model) -> Asking[Estimate]:
+    moments, _ = yield from _measure(sample, model, Rule())
+    estimate = _estimate(sample, model, Rule(), moments, moments, None, [])
+    return replace(estimate, mean=sample.mean.copy(), stop_reason="plain mean")
+
+
+def _median(sample: Sample, model: Model, epsilon: float) -> Asking[Estimate]:
+    """No step is made. The weights and the covariance are those of the rows nearest to the median."""
+    point, converged = yield from table_median(sample)
+    screens = Screens(model, epsilon, whole=True)
+    screens.add(Quadratic.distance(model.frame.points(point[None])[0]), 0.0)
+    rule = Rule(tuple(screens.cuts))
+    moments, flagged = yield from _measure(sample, model, rule)
+    warnings = [f"{text} The result is the geometric median." for text in cautions.about_epsilon(epsilon)]
+    warnings += [] if converged else ["The geometric median did not converge, so it may be slightly off."]
+    estimate = _estimate(sample, model, rule, moments, screens.unscreened, None, warnings)
+    return replace(
+        estimate,
+        mean=point,
+        epsilon=epsilon,
+        flagged_rows=int(flagged),
+        converged=converged,
+        stop_reason="geometric median",
+    )
+
+
+def _estimate(
+    sample: Sample,
+    model: Model,
+    rule: Rule,
+    kept: Moments,
+    everything: Moments,
+    core: Core | None,
+    warnings: list[str],
+) -> Estimate:
+    """The fields that do not depend on how the rule was found."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        centre, spread = kept.mean, kept.covariance
+        excess = np.nan_to_num(everything.covariance - spread, posinf=0, neginf=0)
+    mean, covariance = model.frame.restore(centre, spread)
+    if model.target is None and core is None and len(model.points) <= FEW_ROWS:
+        core = find_core(model.points[model.distances <= model.guard.threshold])
+    centre, shape = _shape(model, centre, spread, core)
+    excess /= model.noise(len(model.points)) * max(shape.diagonal().max(), 1e-12)
+    return Estimate(
+        mean=mean,
+        covariance=covariance,
+        plain_mean=sample.mean,
+        columns=sample.columns,
+        epsilon=0.0,
+        rows=sample.rows,
+        flagged_rows=0,
+        skipped_rows=sample.skipped_rows,
+        missing=sample.missing,
+        left_out=sample.left_out,
+        converged=True,
+        gap=0.0,
+        stop_reason="",
+        passes=0,
+        history=(),
+        warnings=(*sample.warnings, *cautions.about_size(sample), *warnings),
+        _mass=kept.mass,
+        _build_judge=partial(Judge.build, sample.columns, model.frame, rule, centre, shape, excess),
+    )
+
+
+def _shape(model: Model, centre: Floats, spread: Floats, core: Core | None) -> tuple[Floats, Floats]:
+    """The centre and the regular covariance by which rows are scored."""
+    identity = np.eye(len(centre))
+    if model.target is not None:
+        return centre, identity if model.frame.whitening is not None else model.target + RIDGE * identity
+    if core is not None and (core.gaussian or len(core.members) <= FEW_ROWS):
+        return core.centre, core.covariance
+    if not np.isfinite(spread).all():
+        return model.centre, identity
+    shrinkage = RIDGE + len(centre) / len(model.points)
+    return centre, spread + np.diag(
+        shrinkage * np.abs(spread.diagonal()) + tied_variances(model.points) + 1e-9
+    )

@@ -1,0 +1,94 @@
+"""The estimator's options, checked before any data are read."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from irstream.arrays import Floats
+from irstream.errors import InputError
+
+BREAKDOWN = (5 - math.sqrt(5)) / 10  # the paper's guarantee holds for ε below this
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `robust_mean` that say how to estimate, as opposed to what to read."""
+
+    epsilon: float | str = "auto"
+    isotropic: bool = False
+    scale: str = "auto"
+    two_sided: bool = False
+    solver: str = "dual"
+    iterations: int | None = None
+    tol: float | None = None
+    missing: str = "skip"
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        epsilon = self.epsilon
+        if not (epsilon in ("auto", "lepski") if isinstance(epsilon, str) else _between(epsilon, 0, 0.5)):
+            raise InputError(
+                f"epsilon is the share of bad rows, and {epsilon!r} is not one that can be handled. "
+                'Give a number from 0 up to, but not including, 0.5 (0.05 means 5%), or "auto" or "lepski".'
+            )
+        _choose("scale", self.scale, "auto", "none")
+        _choose("solver", self.solver, "dual", "sdp")
+        _choose("missing", self.missing, "skip", "error")
+        _choose("two_sided", self.two_sided, True, False)
+        if self.iterations is not None:
+            _count("iterations", self.iterations)
+        _count("seed", self.seed)
+        if self.tol is not None and not (_between(self.tol, 0, math.inf) and self.tol > 0):
+            raise InputError(f"tol must be a positive number, such as 1e-3, or None; got {self.tol!r}.")
+
+    @property
+    def paper_exact(self) -> bool:
+        """Whether to run the paper's algorithm with nothing added."""
+        return self.scale == "none" and not self.two_sided
+
+
+def checked_covariance(covariance: Any, width: int) -> Floats:
+    """The user's matrix as an array, if it can be the covariance of so many columns."""
+    try:
+        matrix = np.atleast_2d(np.array(covariance, dtype=float))
+    except (TypeError, ValueError):
+        raise InputError('covariance must be a matrix of numbers, "isotropic" or None.') from None
+    if matrix.shape != (width, width):
+        raise InputError(
+            f"covariance has shape {matrix.shape}, but the data have {width} columns. "
+            f"Give a {width} × {width} matrix, in the order of the columns."
+        )
+    if not np.isfinite(matrix).all():
+        raise InputError("covariance holds NaN or infinity. Give finite numbers, or leave it out.")
+    scale = np.sqrt(np.abs(matrix.diagonal()))
+    scale[scale == 0] = scale.max() or 1.0
+    correlation = matrix / scale / scale[:, None]
+    if np.abs(correlation - correlation.T).max() > 1e-6:
+        raise InputError("covariance is not symmetric. Give the good rows' covariance matrix.")
+    try:
+        np.linalg.cholesky(correlation + 1e-6 * np.eye(width))
+    except np.linalg.LinAlgError:
+        raise InputError(
+            "covariance is not positive semi-definite, so no data can have it. "
+            "Compute it from complete rows, or use a baseline instead."
+        ) from None
+    return matrix / 2 + matrix.T / 2
+
+
+def _between(value: object, low: float, high: float) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and low <= float(value) < high
+
+
+def _choose(name: str, value: object, *choices: object) -> None:
+    if value not in choices:
+        raise InputError(f"{name} must be {' or '.join(map(repr, choices))}; got {value!r}.")
+
+
+def _count(name: str, value: object) -> None:
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < 0:
+        raise InputError(f"{name} must be a whole number from 0 up; got {value!r}.")

@@ -1,0 +1,71 @@
+"""`fit_baseline`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from irstream.errors import InputError
+from irstream.estimator.baseline import QUANTILES, Baseline
+from irstream.estimator.mean import estimate_rows
+from irstream.estimator.profile import measure_profile
+from irstream.estimator.request import Request
+from irstream.estimator.result import judge_of
+from irstream.estimator.search import Caution
+from irstream.sources import ReadOptions, open_rows
+
+# The batch is trusted, so only gross errors go: single rows 20 standard deviations out, clusters of a few
+# per cent, and larger ones only from 30 standard deviations out. Honest skew and second modes stay.
+_TRUSTING = Caution(price=400.0, most_cluster=0.04, stricter=90.0)
+_ROWS_PER_COLUMN = 10
+
+
+def fit_baseline(
+    data: Any,
+    *,
+    columns: Sequence[str | int] | None = None,
+    missing: str = "skip",
+    seed: int = 0,
+    **reading: Any,
+) -> Baseline:
+    """Summarise a batch that you trust, of any size, for `robust_mean`, `check` and `clean`.
+
+    A few grossly wrong rows in it are set aside, and `Baseline.epsilon` says how many. Give it at least ten
+    rows a column. The arguments are those of `robust_mean`.
+    """
+    options, request = ReadOptions(columns=columns, **reading), Request.of(missing=missing, seed=seed)
+    rows = open_rows(data, options)
+    estimate, sample = estimate_rows(rows, request, options, _TRUSTING)
+    if estimate.rows < 2:
+        raise InputError(f"{rows.name} has one complete row, which shows no variation. Give a larger batch.")
+    if not np.isfinite(estimate.covariance).all():
+        raise InputError(f"The values of {rows.name} are too large to square. Give them in larger units.")
+    values = sample.values[~judge_of(estimate)(sample.values).flagged]
+    variances = estimate.covariance.diagonal()
+    standard = (values - estimate.mean) / np.sqrt(np.where(variances > 0, variances, 1))
+    warnings = list(sample.warnings) + ([] if estimate.converged else ["The fit did not converge."])
+    if estimate.rows < _ROWS_PER_COLUMN * len(estimate.columns):
+        warnings.append(
+            f"{estimate.rows:,} rows are few for a baseline of {len(estimate.columns):,} columns, so only gross "
+            f"faults will show against it. Give it {_ROWS_PER_COLUMN} or more rows a column."
+        )
+    if estimate.epsilon > 0.01:
+        warnings.append(
+            f"{estimate.epsilon:.1%} of the trusted rows lie far from the rest and were set aside. Rows like them "
+            "will be flagged. If they are a population of their own, give each its own baseline."
+        )
+    return Baseline(
+        columns=estimate.columns,
+        mean=estimate.mean,
+        covariance=estimate.covariance,
+        rows=estimate.rows,
+        epsilon=estimate.epsilon,
+        named=rows.named,
+        missing_shares=np.array([estimate.missing.get(name, 0) for name in estimate.columns]) / rows.size,
+        kurtosis=np.square(np.square(standard)).mean(0),
+        quantiles=np.quantile(values, QUANTILES, axis=0).T.astype(float),
+        profile=measure_profile(values, estimate.mean, estimate.covariance, estimate.rows),
+        warnings=tuple(warnings),
+    )

@@ -1,0 +1,127 @@
+"""From a sample's solution to the whole table's: measure the rule on all rows, and correct it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from irstream.arrays import Moments
+from irstream.estimator.loop import Run, reweight
+from irstream.estimator.model import Model
+from irstream.estimator.questions import Asking
+from irstream.estimator.screens import Screens
+from irstream.observer import observer
+from irstream.passes.blas import one_blas_thread
+from irstream.passes.rule import Rule
+from irstream.passes.weigh import Weigh, Weighed
+from irstream.solvers.spectrum import largest
+
+_MOST_PASSES = 12
+_SMALLEST_TOLERANCE = 0.02  # no table's covariance matches a model more closely, however many its rows
+_SCREENS_EASED = 1e6
+_SENSITIVE = 1e-3  # with this share of rows on the ramp, the sample's noise in the centre would show
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A rule, what it leaves of all rows, and its certificate."""
+
+    rule: Rule
+    run: Run
+    moments: Moments
+    flagged: int
+    gap: float
+    tolerance: float
+
+    @classmethod
+    def of_whole(cls, screens: Screens, run: Run) -> Outcome:
+        """The outcome where the sample is the table."""
+        trimmed = 0 if run.solution is None else int(np.count_nonzero(run.solution.weights < 0.5))
+        return cls(
+            rule_of(screens, run), run, run.moments, screens.dropped + trimmed, run.gap, run.program.tolerance
+        )
+
+
+def rule_of(screens: Screens, run: Run) -> Rule:
+    """The screens and the solver's weights as one rule."""
+    return Rule(tuple(screens.cuts), run.cut())
+
+
+def question(model: Model, pairs: list[tuple[Rule, Run]]) -> Weigh:
+    """The pass that measures these rules."""
+    return Weigh(model.frame, tuple(rule for rule, _ in pairs), tuple(_pivot(*pair) for pair in pairs))
+
+
+def verify(
+    model: Model, screens: Screens, run: Run, rows: int, tol: float | None, weighed: Weighed | None = None
+) -> Asking[Outcome]:
+    """Read all rows until the weights are feasible and the gap is small. `weighed` is a first measurement."""
+    program, rule = run.program, rule_of(screens, run)
+    tolerance = tol or max(
+        program.tolerance * model.noise(rows) / model.noise(screens.size), _floor(model, run)
+    )
+    mass, corrected, eased, best = rows * (1 - program.epsilon), False, False, None
+    for _ in range(_MOST_PASSES):
+        if weighed is None:
+            (weighed,) = yield question(model, [(rule, run)])
+        outcome = Outcome(
+            rule, run, weighed.moments, weighed.flagged, _gap(rule, run, weighed, rows), tolerance
+        )
+        slack = weighed.slack_for(mass * (1 - 1e-9))
+        # Where no slack is enough, more rows than ε are beyond the reach of the arithmetic, and stay out.
+        feasible = weighed.moments.mass >= mass * (1 - 1e-8) or slack is None
+        if feasible and (best is None or outcome.gap < best.gap):
+            best = outcome
+        noisy = not corrected and rule.cut is not None and weighed.on_ramp > _SENSITIVE * rows
+        if feasible and outcome.gap <= tolerance and not noisy:
+            return outcome
+        unspent = program.price is None and rule.cut is not None and weighed.moments.mass > mass * (1 + 1e-4)
+        if slack is not None and (not feasible or (unspent and not eased)) and not noisy:
+            rule, eased = replace(rule, slack=rule.slack + slack), True
+        else:
+            run = observer().stage("correct", partial(_correct, screens, outcome, weighed, rows))
+            rule, corrected, eased = rule_of(screens, run), True, False
+        weighed = None
+    return best or replace(outcome, gap=max(outcome.gap, 1.0))
+
+
+def _floor(model: Model, run: Run) -> float:
+    """The default tolerance's floor: what a corrected sample can resolve, and the paper's own bias."""
+    bias = run.program.epsilon / 2 if run.program.price is None else 0.0
+    return max(_SMALLEST_TOLERANCE, run.program.tolerance / 4, bias)
+
+
+def _pivot(rule: Rule, run: Run) -> float:
+    if run.solution is None:
+        return 0.0
+    pivot = run.solution.pivot + min(rule.slack, _SCREENS_EASED) * run.solution.ramp
+    return pivot if run.problem.price is None else max(pivot, run.problem.price)
+
+
+def _gap(rule: Rule, run: Run, weighed: Weighed, rows: int) -> float:
+    """The duality gap of the program over all rows that pass the screens."""
+    moments, size = weighed.moments, rows - weighed.screened
+    budget = max(run.program.epsilon * rows - weighed.screened, 0)
+    problem = replace(run.problem, size=size, budget=budget)
+    if budget < 1 or rule.slack > _SCREENS_EASED:
+        return 0.0  # the screens have spent all of ε, so there is no other choice of weights
+    if run.solution is None:
+        problem = replace(problem, centre=moments.mean)
+    upper = problem.upper_bound(largest(problem.residual(moments), problem.two_sided), size - moments.mass)
+    lower = 0.0 if run.solution is None else problem.lower_bound(weighed.capped_sum, _pivot(rule, run))
+    return problem.gap(upper, lower)
+
+
+def _correct(screens: Screens, outcome: Outcome, weighed: Weighed, rows: int) -> Run:
+    """Solve again on the sample, with its moments replaced by the table's as far as they were measured."""
+    cloud, share, run = screens.cloud, screens.size / rows, outcome.run
+    with one_blas_thread():
+        own = cloud.moments(outcome.rule.weights(cloud.points))
+        correction = Moments(0.0, 0 * own.first, 0 * own.second).plus(weighed.moments, share).plus(own, -1)
+        cloud = cloud.corrected(correction, share * (rows - weighed.screened))
+        budget = max(share * (run.program.epsilon * rows - weighed.screened), 0)
+        program = replace(run.program, tolerance=0.6 * outcome.tolerance)
+        centre = screens.model.centre if program.exact else weighed.moments.mean
+        return reweight(cloud, program, centre, budget, run.excess, run.solution)

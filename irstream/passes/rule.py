@@ -1,0 +1,164 @@
+"""Weights as a rule: a few small matrices from which any row's weight follows, anywhere."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from irstream.arrays import Floats, Integers, squared_norms
+
+_TILE_CELLS = 150_000  # a float32 tile and its products fit a core's own cache
+_TILE_ROWS = 1024
+_SINGLE_RANGE = (1e-15, 1e15)  # scales for which float32 can hold the products
+
+
+def tiles(values: Floats) -> Iterator[Floats]:
+    """The rows in slices that stay in the cache, and bound how many float32 terms meet in one sum."""
+    step = min(max(_TILE_CELLS // values.shape[1], _TILE_ROWS, values.shape[1]), 8 * _TILE_ROWS)
+    return (values[start : start + step] for start in range(0, max(len(values), 1), step))
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """Working units: a row x becomes the point ((x − origin) / scale) @ whitening.
+
+    `active` lists the columns that take part, if not all do. The others stay at their origin.
+    """
+
+    origin: Floats
+    scale: Floats
+    whitening: Floats | None = None
+    active: Integers | None = None
+
+    def standardise(self, values: Floats) -> Floats:
+        """(x − origin) / scale, in the precision of the values where that is safe."""
+        origin, scale = self.origin, self.scale
+        if self.active is not None:
+            values, origin, scale = values.take(self.active, axis=1), origin[self.active], scale[self.active]
+        single = (
+            values.dtype == np.float32 and _SINGLE_RANGE[0] < scale.min() <= scale.max() < _SINGLE_RANGE[1]
+        )
+        if not single:
+            standard = values - origin
+            standard /= scale
+            return standard
+        rounded = origin.astype(np.float32)
+        standard = values - rounded
+        if (rounded != origin).any():
+            standard -= (origin - rounded).astype(np.float32)
+        standard /= scale.astype(np.float32)
+        return standard
+
+    def points(self, values: Floats) -> Floats:
+        """Rows in working units. A row too large for them has entries that are not finite."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            standard = self.standardise(values)
+            return standard if self.whitening is None else standard @ self.whitening.astype(standard.dtype)
+
+    def restore(self, mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+        """A mean and a covariance of points, in the data's own units."""
+        if self.whitening is not None:
+            inverse = np.linalg.inv(self.whitening)
+            mean, covariance = mean @ inverse, inverse.T @ covariance @ inverse
+        mean, covariance = self.widen(mean), self.widen(self.widen(covariance).T)
+        with np.errstate(over="ignore", invalid="ignore"):
+            covariance = (covariance + covariance.T) / 2 * self.scale * self.scale[:, None]
+        return self.origin + self.scale * mean, covariance
+
+    def widen(self, numbers: Floats) -> Floats:
+        """Numbers for the active columns along the last axis, with 0 for each other column."""
+        if self.active is None:
+            return numbers
+        wide = np.zeros((*numbers.shape[:-1], len(self.origin)))
+        wide[..., self.active] = numbers
+        return wide
+
+
+@dataclass(frozen=True, eq=False)
+class Quadratic:
+    """A point's score: radial·‖z‖² + Σ gain·(z·direction)² − level, where z = point − centre."""
+
+    centre: Floats
+    directions: Floats
+    gains: Floats
+    radial: float
+    level: float = 0.0
+
+    @classmethod
+    def distance(cls, centre: Floats) -> Quadratic:
+        """The squared distance from a centre."""
+        return cls(centre, np.zeros((len(centre), 0)), np.zeros(0), 1.0)
+
+    def __call__(self, points: Floats, norms: Floats) -> Floats:
+        """The scores of points whose squared lengths are `norms`."""
+        axes = np.column_stack((self.directions, self.centre))
+        products = points @ axes.astype(points.dtype)
+        along = products[:, :-1] - (self.centre @ self.directions).astype(points.dtype)
+        distances = norms - 2 * products[:, -1].astype(float) + self.centre @ self.centre
+        return (along * along) @ self.gains.astype(points.dtype) + self.radial * distances - self.level
+
+    def gradient(self, points: Floats) -> Floats:
+        """Half the score's gradient at each point."""
+        centred = points - self.centre
+        return self.radial * centred + (centred @ self.directions * self.gains) @ self.directions.T
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """Trims the points of high score: not at all up to `threshold`, and wholly from one `ramp` above."""
+
+    score: Quadratic
+    threshold: float
+    ramp: float
+
+    def severity(self, scores: Floats) -> Floats:
+        """The trimmed share before it is held to [0, 1]."""
+        return (scores - self.threshold) / self.ramp
+
+
+@dataclass(frozen=True, eq=False)
+class TabulatedCut(Cut):
+    """A cut whose shares were solved row by row: they are looked up by score."""
+
+    scores: Floats
+    shares: Floats
+
+    def severity(self, scores: Floats) -> Floats:
+        return np.interp(scores, self.scores, self.shares)
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """A row's weight, between 0 and 1: what the most severe cut leaves of it.
+
+    `screens` drop rows that are plainly apart, and `cut` is the solver's. `slack` eases all of them by so
+    many ramps, which brings the trimmed total within ε on rows that the coordinator has not seen.
+    """
+
+    screens: tuple[Cut, ...] = ()
+    cut: Cut | None = None
+    slack: float = 0.0
+
+    def severities(self, points: Floats, norms: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each point's severity, the part of it that comes from the screens, and the solver's score."""
+        screened = np.full(len(points), -np.inf)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for screen in self.screens:
+                screened = np.maximum(screened, screen.severity(screen.score(points, norms)))
+            if self.screens:
+                screened[np.isnan(screened)] = np.inf  # a row so far out that its score overflowed
+            if self.cut is None:
+                return screened - self.slack, screened - self.slack, np.zeros(len(points))
+            scores = self.cut.score(points, norms)
+            return np.fmax(screened, self.cut.severity(scores)) - self.slack, screened - self.slack, scores
+
+    def weights(self, points: Floats) -> Floats:
+        """Each point's weight."""
+        return weights_from(self.severities(points, squared_norms(points))[0])
+
+
+def weights_from(severity: Floats) -> Floats:
+    """The weight that a severity leaves."""
+    return np.minimum(np.maximum(1 - severity, 0), 1)
