@@ -9,6 +9,7 @@ from irstream.errors import IrstreamError
 
 if TYPE_CHECKING:
     from irstream.estimator.baseline import Baseline
+    from irstream.estimator.groups import robust_mean_by
     from irstream.estimator.mean import robust_mean
     from irstream.estimator.median import geometric_median
     from irstream.estimator.result import Estimate
@@ -22,6 +23,7 @@ __all__ = [
     "fit_baseline",
     "geometric_median",
     "robust_mean",
+    "robust_mean_by",
 ]
 
 # Each name is imported on first use, so that `irstream --help` waits for none of the numerical libraries.
@@ -31,6 +33,7 @@ _HOMES = {
     "fit_baseline": "estimator.trusted",
     "geometric_median": "estimator.median",
     "robust_mean": "estimator.mean",
+    "robust_mean_by": "estimator.groups",
 }
 
 

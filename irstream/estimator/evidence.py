@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from irstream.arrays import Floats, Moments
-from irstream.estimator.core import FEW_ROWS, Core, tied_variances
+from irstream.estimator.core import Core, tied_variances
 from irstream.estimator.loop import Run
 from irstream.estimator.model import Model
 from irstream.estimator.tails import commonest, copy_radius, tail_limit, valleys
@@ -90,7 +90,7 @@ def cluster_apart(cloud: Cloud, score: Quadratic, most: float, stricter: float) 
 def off_core(core: Core, most_share: float) -> Proposal:
     """Rows that break the relations between columns, where the rest are plainly one Gaussian-like cloud."""
     distances = core.distances
-    if len(distances) <= FEW_ROWS or not core.gaussian:
+    if not core.gaussian:
         return None
     limits = [tail_limit(distances[core.members])]
     for threshold in valleys(distances):

@@ -30,7 +30,7 @@ from irstream.estimator.units import RIDGE
 from irstream.estimator.verify import Outcome, question, rule_of, verify
 from irstream.observer import observer
 from irstream.passes.blas import one_blas_thread
-from irstream.passes.rule import Quadratic, Rule
+from irstream.passes.rule import Frame, Quadratic, Rule
 from irstream.passes.weigh import Weigh
 from irstream.solvers import sdp
 from irstream.solvers.spectrum import largest
@@ -186,8 +186,8 @@ def _estimate(
         centre, spread = kept.mean, kept.covariance
         excess = np.nan_to_num(everything.covariance - spread, posinf=0, neginf=0)
     mean, covariance = model.frame.restore(centre, spread)
-    if model.target is None and core is None and len(model.points) <= FEW_ROWS:
-        core = find_core(model.points[model.distances <= model.guard.threshold])
+    few = model.target is None and len(model.points) <= FEW_ROWS
+    points = model.points[model.distances <= model.guard.threshold] if few else None
     centre, shape = _shape(model, centre, spread, core)
     excess /= model.noise(len(model.points)) * max(shape.diagonal().max(), 1e-12)
     return Estimate(
@@ -208,7 +208,7 @@ def _estimate(
         history=(),
         warnings=(*sample.warnings, *cautions.about_size(sample), *warnings),
         _mass=kept.mass,
-        _build_judge=partial(Judge.build, sample.columns, model.frame, rule, centre, shape, excess),
+        _build_judge=partial(_judge, sample.columns, model.frame, rule, centre, shape, excess, points),
     )
 
 
@@ -217,7 +217,7 @@ def _shape(model: Model, centre: Floats, spread: Floats, core: Core | None) -> t
     identity = np.eye(len(centre))
     if model.target is not None:
         return centre, identity if model.frame.whitening is not None else model.target + RIDGE * identity
-    if core is not None and (core.gaussian or len(core.members) <= FEW_ROWS):
+    if core is not None and core.gaussian:
         return core.centre, core.covariance
     if not np.isfinite(spread).all():
         return model.centre, identity
@@ -225,3 +225,19 @@ def _shape(model: Model, centre: Floats, spread: Floats, core: Core | None) -> t
     return centre, spread + np.diag(
         shrinkage * np.abs(spread.diagonal()) + tied_variances(model.points) + 1e-9
     )
+
+
+def _judge(
+    columns: tuple[str, ...],
+    frame: Frame,
+    rule: Rule,
+    centre: Floats,
+    shape: Floats,
+    excess: Floats,
+    few: Floats | None,
+) -> Judge:
+    """Among `few` rows the bad ones mask each other, so a costly search for the core waits until it is needed."""
+    core = None if few is None else find_core(few)
+    if core is not None:
+        centre, shape, excess = core.centre, core.covariance, 0 * excess
+    return Judge.build(columns, frame, rule, centre, shape, excess)

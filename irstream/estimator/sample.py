@@ -77,13 +77,18 @@ def sample_from(
     if empty:
         values, mean = values[:, ~found.empty], mean[~found.empty]
         left_out = left_out | dict.fromkeys(empty, "empty throughout")
-        warnings += (f"Left out, being empty in every row: {listing(empty)}.",)
+        warnings += (empty_warning(empty),)
     if 2 * skipped > found.size:
         share = f"{skipped:,} of {found.size:,} ({skipped / found.size:.0%})"
         warnings += (f"MOST ROWS WERE SKIPPED for missing values: {share}. {_blame(found, columns)}",)
     counts = {name: int(count) for name, count in zip(columns, found.missing, strict=True) if count}
     used = tuple(name for name, gone in zip(columns, found.empty, strict=True) if not gone)
     return Sample(values, found.complete, mean, used, skipped, counts, left_out, warnings)
+
+
+def empty_warning(names: list[str]) -> str:
+    """What to say of columns that are empty throughout."""
+    return f"Left out, being empty in every row: {listing(names)}."
 
 
 def listing(names: list[str], most: int = 6) -> str:

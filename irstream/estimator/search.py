@@ -11,7 +11,7 @@ import numpy as np
 
 from irstream.arrays import Floats
 from irstream.estimator import evidence
-from irstream.estimator.core import Core, find_core
+from irstream.estimator.core import FEW_ROWS, Core, find_core
 from irstream.estimator.evidence import Proposal
 from irstream.estimator.loop import Program, Run, grid, reweight, untrimmed
 from irstream.estimator.median import held_median
@@ -171,7 +171,7 @@ class Search:
     def _cut_tail(self, run: Run) -> bool:
         """Screen rows that are far by the tail of the rows that were kept."""
         cloud = self.screens.cloud
-        if self.model.target is None:
+        if self.model.target is None and len(cloud.points) > FEW_ROWS:
             self.core = find_core(cloud.points)
             most_share = self.caution.most_cluster - self.screens.dropped / self.screens.size
             proposal = None if self.core is None else evidence.off_core(self.core, most_share)

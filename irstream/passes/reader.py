@@ -45,7 +45,7 @@ class Reader:
     def read(self, statistic: Statistic[T]) -> T:
         """One pass, as a stage of its own."""
         if self._positions is not None:
-            statistic = _Narrowed(statistic, self._positions)
+            statistic = Narrowed(statistic, self._positions)
         stored = self._checkpoint.load(self.passes, statistic) if self._checkpoint else None
         if stored is None:
             result, checksum = self._read(statistic)
@@ -78,7 +78,7 @@ class Reader:
         return result, checksum
 
 
-class _Narrowed(Statistic[T]):
+class Narrowed(Statistic[T]):
     """A statistic of some columns. The checksum still covers all, so that it stays comparable."""
 
     def __init__(self, statistic: Statistic[T], positions: tuple[int, ...]) -> None:

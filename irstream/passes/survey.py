@@ -39,8 +39,11 @@ class Survey:
     label = "sample"
 
     def block(self, cells: Cells, start: int) -> Surveyed:
-        values = cells.values
-        drawn = self.drawn(start, len(values))
+        return self.rows(cells.values, self.drawn(start, len(cells.values)))
+
+    @staticmethod
+    def rows(values: Floats, drawn: Integers) -> Surveyed:
+        """The survey of some rows, of which those at the places `drawn` join the sample."""
         missing = np.zeros(values.shape[1], np.int64)
         with np.errstate(over="ignore", invalid="ignore"):
             mean = np.einsum("ij->j", values, dtype=np.float64) / len(values)
