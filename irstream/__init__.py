@@ -14,12 +14,17 @@ if TYPE_CHECKING:
     from irstream.estimator.median import geometric_median
     from irstream.estimator.result import Estimate
     from irstream.estimator.trusted import fit_baseline
+    from irstream.quality.checking import check
+    from irstream.quality.verdict import Finding, Verdict
 
 __version__ = "0.1.0"
 __all__ = [
     "Baseline",
     "Estimate",
+    "Finding",
     "IrstreamError",
+    "Verdict",
+    "check",
     "fit_baseline",
     "geometric_median",
     "robust_mean",
@@ -30,6 +35,9 @@ __all__ = [
 _HOMES = {
     "Baseline": "estimator.baseline",
     "Estimate": "estimator.result",
+    "Finding": "quality.verdict",
+    "Verdict": "quality.verdict",
+    "check": "quality.checking",
     "fit_baseline": "estimator.trusted",
     "geometric_median": "estimator.median",
     "robust_mean": "estimator.mean",
