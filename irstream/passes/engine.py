@@ -3,30 +3,23 @@
 from __future__ import annotations
 
 import sys
-import time
 import uuid
 from collections.abc import Callable, Sequence
 from functools import reduce
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import xxhash
 
 from irstream.arrays import Floats
-from irstream.errors import ClusterError
 from irstream.observer import observer
 from irstream.passes.blas import one_blas_thread
+from irstream.passes.cluster import current_client, first_result
 from irstream.sources import Block, Cells, Rows
-from irstream.storage import redact
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 T = TypeVar("T")
 _FAN_IN = 4
 _PROGRESS_MARKS = 50
-_POLL_SECONDS = 0.5
-NO_WORKER_SECONDS = 60.0
 
 
 class Statistic(Protocol[T]):
@@ -80,7 +73,9 @@ def reduce_blocks(rows: Rows, statistic: Statistic[T]) -> tuple[T, int]:
     report(0)
     keys = [level[0].key, *marks]
     result: tuple[T, int] = (
-        _on_cluster(client, graph, keys, report) if client else _on_threads(graph, keys, report)
+        first_result(client, lambda: client.get(graph, keys, sync=False), report)
+        if client
+        else _on_threads(graph, keys, report)
     )
     watcher.progress(statistic.label, total, total)
     return result
@@ -107,19 +102,6 @@ def side_by_side(jobs: Sequence[Callable[[], T]]) -> list[T]:
     tasks = {("run", index): Task(("run", index), job) for index, job in enumerate(jobs)}
     with one_blas_thread():
         return list(get(tasks, list(tasks)))
-
-
-def current_client() -> Client | None:
-    """The Dask client in force. Inside a worker's task there is none: waiting there could deadlock."""
-    if "distributed" not in sys.modules:
-        return None
-    from distributed import Client
-    from distributed.worker import thread_state
-
-    try:
-        return None if hasattr(thread_state, "execution_state") else Client.current()
-    except ValueError:
-        return None
 
 
 def _source(block: Block) -> Any:
@@ -172,49 +154,3 @@ def _on_threads(graph: Any, keys: list[Any], report: Callable[[int], None]) -> A
     chosen = None if "distributed" in sys.modules else get_scheduler()
     callbacks = [*Callback.active, (None, None, None, finished, None)]
     return (chosen or dask.threaded.get)(graph, keys, callbacks=callbacks)[0]
-
-
-def _on_cluster(client: Client, graph: Any, keys: list[Any], report: Callable[[int], None]) -> Any:
-    from concurrent.futures import CancelledError
-
-    from distributed import KilledWorker, wait
-    from distributed.comm import CommClosedError
-    from distributed.client import ClosedClientError
-
-    address = redact(getattr(client.scheduler, "address", "unknown"))
-    futures = []
-    try:
-        futures = client.get(graph, keys, sync=False)
-        staffed = time.monotonic()
-        while not futures[0].done():
-            try:
-                wait(futures[0], timeout=_POLL_SECONDS)
-            except TimeoutError:
-                report(sum(future.done() for future in futures[1:]))
-                if _has_workers(client):
-                    staffed = time.monotonic()
-                elif time.monotonic() - staffed > NO_WORKER_SECONDS:
-                    raise ClusterError(
-                        f"The Dask scheduler at {address} has had no workers, or has not answered, for "
-                        f"{NO_WORKER_SECONDS:.0f} seconds. Start workers, then run again."
-                    ) from None
-        return futures[0].result()
-    except KilledWorker:
-        raise ClusterError(
-            f"One block killed several workers of the Dask scheduler at {address}. "
-            "Give the workers more memory, or the data smaller chunks."
-        ) from None
-    except (CancelledError, CommClosedError, ClosedClientError):
-        raise ClusterError(
-            f"Lost the Dask scheduler at {address}. Check that it is running, then run again."
-        ) from None
-    finally:
-        for future in futures:
-            future.release()
-
-
-def _has_workers(client: Client) -> bool:
-    try:
-        return bool(client.sync(client.scheduler.ncores, callback_timeout=5))
-    except (OSError, AttributeError):
-        return False

@@ -14,7 +14,8 @@ import pandas as pd
 from irstream.arrays import Floats, Integers
 from irstream.errors import InputError
 from irstream.passes.blas import one_blas_thread
-from irstream.passes.engine import Statistic, current_client
+from irstream.passes.cluster import current_client, first_result
+from irstream.passes.engine import Statistic
 from irstream.passes.survey import Survey, Surveyed
 from irstream.sources import Cells, Rows
 
@@ -94,7 +95,10 @@ def map_groups(rows: Rows, sizes: Mapping[Any, int], function: Callable[[Surveye
     table = dd.from_delayed(frames, meta, verify_meta=False)
     table = table.shuffle("group", npartitions=count, shuffle_method="p2p" if client else "disk")
     jobs = [dask.delayed(partial(_apply, function))(part) for part in table.to_delayed()]
-    parts = dask.compute(*jobs, scheduler=client or "threads")
+    if client:
+        parts = first_result(client, lambda: [client.compute(dask.delayed(list)(jobs))])
+    else:
+        parts = dask.compute(*jobs, scheduler="threads")
     return {labels[code]: result for part in parts for code, result in part}
 
 

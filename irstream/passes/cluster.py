@@ -1,0 +1,182 @@
+"""Dask clusters: join one, start one on this machine, and wait for its work without ever hanging."""
+
+from __future__ import annotations
+
+import logging
+import re
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from importlib.metadata import PackageNotFoundError, version
+from typing import TYPE_CHECKING, Any
+
+from irstream.errors import ClusterError, InputError
+from irstream.storage import redact
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
+_WAIT_SETTING, _WAIT_SECONDS = "irstream.wait", 30.0
+_POLL_SECONDS = 0.5
+_ADDRESS = re.compile(r"(\w+://)?(\[[\w:.%]+\]|[\w.-]+):\d{1,5}/?|(?!tcp|tls)\w+://[^\s@]+")
+
+
+def current_client() -> Client | None:
+    """The Dask client in force. Inside a worker's task there is none: waiting there could deadlock."""
+    if "distributed" not in sys.modules:
+        return None
+    from distributed import Client
+    from distributed.worker import thread_state
+
+    try:
+        return None if hasattr(thread_state, "execution_state") else Client.current()
+    except ValueError:
+        return None
+
+
+def check_cluster(scheduler: str | None, workers: int | None) -> None:
+    """Refuse arguments of `on_cluster` that name no cluster."""
+    if scheduler is not None and workers is not None:
+        raise InputError("--scheduler joins a cluster and --workers starts one. Give only one of them.")
+    if scheduler is not None and not _ADDRESS.fullmatch(scheduler):
+        raise InputError(f"--scheduler takes an address such as tcp://host:8786, not {redact(scheduler)!r}.")
+    if workers is not None and workers < 1:
+        raise InputError(f"--workers takes a whole number from 1 up, not {workers}.")
+
+
+@contextmanager
+def on_cluster(scheduler: str | None, workers: int | None, wait: float | None = None) -> Iterator[None]:
+    """Run the block's passes on the cluster at `scheduler`, or else on worker processes started for it.
+
+    `wait` is how many seconds to bear with a scheduler that does not answer, or that has no workers.
+    """
+    import dask
+
+    check_cluster(scheduler, workers)
+    with (
+        dask.config.set({} if wait is None else {_WAIT_SETTING: wait}),
+        _started(workers) if scheduler is None else _joined(scheduler) as client,
+        # A client that loses its scheduler stops being the default, and the run would go on in this process.
+        client.as_current(),
+    ):
+        yield
+
+
+def first_result(
+    client: Client,
+    submit: Callable[[], Sequence[Future]],
+    report: Callable[[int], None] = lambda done: None,
+) -> Any:
+    """Submit futures and give the first one's result. Meanwhile `report` hears how many others are done."""
+    from concurrent.futures import CancelledError
+
+    from distributed import KilledWorker, wait
+    from distributed.client import ClosedClientError
+    from distributed.comm import CommClosedError
+
+    scheduler = f"the Dask scheduler at {_address(client)}"
+    futures: Sequence[Future] = ()
+    try:
+        futures, staffed = submit(), time.monotonic()
+        while not futures[0].done():
+            with suppress(TimeoutError):
+                wait(futures[0], timeout=_POLL_SECONDS)
+                break
+            report(sum(future.done() for future in futures[1:]))
+            workers = _count_workers(client)
+            if workers:
+                staffed = time.monotonic()
+            elif time.monotonic() - staffed > _patience():
+                fault = "No answer from" if workers is None else "No workers at"
+                remedy = "Check that it is running" if workers is None else "Start some, or raise --wait"
+                raise ClusterError(f"{fault} {scheduler} for {_patience():g} seconds. {remedy}.")
+        return futures[0].result()
+    except KilledWorker:
+        raise ClusterError(
+            f"One block killed several workers of {scheduler}. "
+            "Give the workers more memory, or the data smaller chunks."
+        ) from None
+    except (CancelledError, CommClosedError, ClosedClientError):
+        raise ClusterError(f"Lost {scheduler}. Check that it is running, then run again.") from None
+    except RuntimeError as error:
+        if "deserialization of the task graph" not in str(error):
+            raise
+        raise ClusterError(
+            f"The work cannot be loaded by {scheduler}. Install the same irstream and Dask there as here."
+        ) from None
+    finally:
+        for future in futures:
+            future.release()
+
+
+@contextmanager
+def _joined(address: str) -> Iterator[Client]:
+    from distributed import Client
+
+    try:
+        client = Client(address, timeout=_patience(), name="irstream")
+    except (OSError, RuntimeError, TypeError, ValueError) as error:  # the last three, for TLS settings
+        cause = " ".join(redact(error.__cause__ or error).rpartition(">: ")[2].split()).rstrip(".")
+        raise ClusterError(
+            f"Cannot reach the Dask scheduler at {redact(address)} within {_patience():g} seconds: "
+            f"{cause or 'no answer'}. Check the address, that it is running, and Dask's TLS settings."
+        ) from None
+    try:
+        _check_workers(client)
+        yield client
+    finally:
+        with suppress(OSError):  # a scheduler that has hung must not hang this process too
+            client.close(timeout=5)
+
+
+@contextmanager
+def _started(workers: int | None) -> Iterator[Client]:
+    from distributed import Client, LocalCluster
+
+    with (
+        LocalCluster(
+            n_workers=workers,
+            processes=True,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+        Client(cluster, name="irstream") as client,
+    ):
+        yield client
+
+
+def _check_workers(client: Client) -> None:
+    """Asks with a task, since an adaptive cluster starts no worker until there is work."""
+    ours = version("irstream")
+    try:
+        theirs = first_result(client, lambda: [client.submit(version, "irstream", pure=False)])
+    except PackageNotFoundError:
+        theirs = "none"
+    if theirs != ours:
+        raise ClusterError(
+            f"This is irstream {ours}, and a worker of the Dask scheduler at {_address(client)} has "
+            f"{theirs}. Install the same version on the scheduler and on every worker."
+        )
+
+
+def _count_workers(client: Client) -> int | None:
+    """None if the scheduler does not answer."""
+    if client.scheduler is None:
+        return None
+    try:
+        return len(client.sync(client.scheduler.ncores, callback_timeout=5))
+    except (OSError, RuntimeError):
+        return None
+
+
+def _address(client: Client) -> str:
+    # A closed client forgets its scheduler, though not what it was started with.
+    return redact(client.scheduler.address if client.scheduler else client._start_arg)
+
+
+def _patience() -> float:
+    import dask
+
+    return float(dask.config.get(_WAIT_SETTING, _WAIT_SECONDS))
