@@ -43,6 +43,8 @@ class Baseline:
     kurtosis: Floats = field(repr=False)
     quantiles: Floats = field(repr=False)  # for each column, at `QUANTILES`
     profile: Profile = field(repr=False)
+    empty_columns: tuple[str, ...] = field(repr=False)  # left out for holding no value, so not new in a batch
+    chosen: bool = field(repr=False)  # whether the user chose the columns, so that a batch may have others
     warnings: tuple[str, ...] = ()
 
     def save(self, path: Location, storage_options: StorageOptions = None) -> None:
@@ -53,6 +55,8 @@ class Baseline:
             "named": self.named,
             "rows": self.rows,
             "epsilon": self.epsilon,
+            "empty_columns": list(self.empty_columns),
+            "chosen": self.chosen,
         }
         document = {**head, "profile": self.profile._asdict(), **content}
         write_file(path, documents.encode("baseline", VERSION, document), storage_options)
@@ -112,5 +116,7 @@ def _build(content: dict[str, Any]) -> Baseline:
         epsilon=float(content["epsilon"]),
         named=bool(content["named"]),
         profile=profile,
+        empty_columns=tuple(map(str, content["empty_columns"])),
+        chosen=bool(content["chosen"]),
         **arrays,
     )

@@ -16,9 +16,9 @@ from irstream.estimator.result import judge_of
 from irstream.estimator.search import Caution
 from irstream.sources import ReadOptions, open_rows
 
-# The batch is trusted, so only gross errors go: single rows 20 standard deviations out, clusters of a few
-# per cent, and larger ones only from 30 standard deviations out. Honest skew and second modes stay.
-_TRUSTING = Caution(price=400.0, most_cluster=0.04, stricter=90.0)
+# The batch is trusted, so only gross errors go: clusters of a few per cent from 7 standard deviations
+# out, and anything else from 30. Honest skew and second modes stay.
+_TRUSTING = Caution(price=900.0, apart=50.0, most_cluster=0.04, far_apart=900.0)
 _ROWS_PER_COLUMN = 10
 
 
@@ -67,5 +67,7 @@ def fit_baseline(
         kurtosis=np.square(np.square(standard)).mean(0),
         quantiles=np.quantile(values, QUANTILES, axis=0).T.astype(float),
         profile=measure_profile(values, estimate.mean, estimate.covariance, estimate.rows),
+        empty_columns=tuple(name for name in rows.columns if name in estimate.left_out),
+        chosen=columns is not None,
         warnings=tuple(warnings),
     )
