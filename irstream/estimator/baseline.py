@@ -9,14 +9,16 @@ from typing import Any
 import numpy as np
 
 from irstream import documents
-from irstream.arrays import Floats
+from irstream.arrays import Floats, squared_norms
 from irstream.estimator.profile import Profile
 from irstream.estimator.settings import checked_covariance
+from irstream.estimator.units import whitened
 from irstream.sources import Rows, match_columns
 from irstream.storage import Location, StorageOptions, read_file, redact, write_file
 
 VERSION = 1
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+TAIL_SHARES = (0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001)
 _BY_COLUMN = ("mean", "missing_shares", "kurtosis", "quantiles")
 
 
@@ -42,6 +44,7 @@ class Baseline:
     missing_shares: Floats = field(repr=False)
     kurtosis: Floats = field(repr=False)
     quantiles: Floats = field(repr=False)  # for each column, at `QUANTILES`
+    tail: Floats = field(repr=False)  # the `distances` that `TAIL_SHARES` of the rows exceed
     profile: Profile = field(repr=False)
     empty_columns: tuple[str, ...] = field(repr=False)  # left out for holding no value, so not new in a batch
     chosen: bool = field(repr=False)  # whether the user chose the columns, so that a batch may have others
@@ -49,7 +52,7 @@ class Baseline:
 
     def save(self, path: Location, storage_options: StorageOptions = None) -> None:
         """Write the baseline to a path or URL, whole or not at all."""
-        content = {name: getattr(self, name).tolist() for name in (*_BY_COLUMN, "covariance")}
+        content = {name: getattr(self, name).tolist() for name in (*_BY_COLUMN, "covariance", "tail")}
         head = {
             "columns": list(self.columns),
             "named": self.named,
@@ -68,6 +71,14 @@ class Baseline:
         return documents.decode(
             read_file(path, storage_options), "baseline", VERSION, _build, redact(path), remedy
         )
+
+
+def distances(values: Floats, mean: Floats, covariance: Floats) -> Floats:
+    """Rows' squared whitened distances from the mean, which are 1 on average under the covariance."""
+    frame, target = whitened(mean, covariance)
+    with np.errstate(over="ignore", invalid="ignore"):
+        squares = squared_norms(frame.points(values.astype(float, copy=False)))
+    return np.fmin(squares / max(target.trace(), 1.0), 1e300)
 
 
 def positions_in(baseline: Baseline, rows: Rows) -> list[int | None]:
@@ -99,10 +110,10 @@ def _build(content: dict[str, Any]) -> Baseline:
     columns, rows = content["columns"], content["rows"]
     if not (isinstance(columns, list) and columns and all(isinstance(name, str) for name in columns)):
         raise ValueError("columns")
-    arrays = {name: np.array(content[name], dtype=float) for name in _BY_COLUMN}
+    arrays = {name: np.array(content[name], dtype=float) for name in (*_BY_COLUMN, "tail")}
+    shapes = {"quantiles": (len(columns), len(QUANTILES)), "tail": (len(TAIL_SHARES),)}
     for name, array in arrays.items():
-        shape = (len(columns), len(QUANTILES)) if name == "quantiles" else (len(columns),)
-        if array.shape != shape or not np.isfinite(array).all():
+        if array.shape != shapes.get(name, (len(columns),)) or not np.isfinite(array).all():
             raise ValueError(name)
     profile = Profile(**{name: float(value) for name, value in content["profile"].items()})
     if not all(0 < value < np.inf for value in profile):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from irstream.errors import InputError
-from irstream.estimator.baseline import QUANTILES, Baseline
+from irstream.estimator.baseline import QUANTILES, TAIL_SHARES, Baseline, distances
 from irstream.estimator.mean import estimate_rows
 from irstream.estimator.profile import measure_profile
 from irstream.estimator.request import Request
@@ -66,6 +66,7 @@ def fit_baseline(
         missing_shares=np.array([estimate.missing.get(name, 0) for name in estimate.columns]) / rows.size,
         kurtosis=np.square(np.square(standard)).mean(0),
         quantiles=np.quantile(values, QUANTILES, axis=0).T.astype(float),
+        tail=np.quantile(distances(values, estimate.mean, estimate.covariance), 1 - np.array(TAIL_SHARES)),
         profile=measure_profile(values, estimate.mean, estimate.covariance, estimate.rows),
         empty_columns=tuple(name for name in rows.columns if name in estimate.left_out),
         chosen=columns is not None,
