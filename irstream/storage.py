@@ -315,16 +315,20 @@ def _translate(error: BaseException, action: str, location: Location, options: S
     return StorageError(f"{cause} Check the storage, then run again.")
 
 
-def _cause(error: BaseException, location: Location, options: StorageOptions) -> str:
-    """Another library's message, without any secret of ours that it repeats."""
-    text = redact(getattr(error, "strerror", None) or str(error) or type(error).__name__)
-    url = os.fspath(location)
+def without_secrets(text: str, location: Location, options: StorageOptions) -> str:
+    """Another library's words, without any secret of this location or these options that they repeat."""
+    text, url = redact(text), os.fspath(location)
     secrets = [part for user in _USER.findall(url) for part in re.split("[:/@]", user)]
     secrets += [query for _, query in _QUERY.findall(url)] + list(_texts_in(options))
     for secret in sorted(secrets, key=len, reverse=True):
         if len(secret) > 3:
             text = text.replace(secret, "***")
-    return " ".join(text.split()).rstrip(".")
+    return text
+
+
+def _cause(error: BaseException, location: Location, options: StorageOptions) -> str:
+    message = getattr(error, "strerror", None) or str(error) or type(error).__name__
+    return " ".join(without_secrets(message, location, options).split()).rstrip(".")
 
 
 def _texts_in(options: Any) -> Iterator[str]:
