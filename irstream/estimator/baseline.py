@@ -33,6 +33,7 @@ class Baseline:
         rows: How many complete rows the batch had.
         epsilon: The share of them that were set aside as gross errors.
         warnings: What the user should know about the fit. They are not saved.
+        left_out: The reason for each column of the batch that was not used. It is not saved either.
     """
 
     columns: tuple[str, ...]
@@ -49,6 +50,7 @@ class Baseline:
     empty_columns: tuple[str, ...] = field(repr=False)  # left out for holding no value, so not new in a batch
     chosen: bool = field(repr=False)  # whether the user chose the columns, so that a batch may have others
     warnings: tuple[str, ...] = ()
+    left_out: dict[str, str] = field(default_factory=dict, repr=False)
 
     def save(self, path: Location, storage_options: StorageOptions = None) -> None:
         """Write the baseline to a path or URL, whole or not at all."""

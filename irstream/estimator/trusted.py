@@ -71,4 +71,5 @@ def fit_baseline(
         empty_columns=tuple(name for name in rows.columns if name in estimate.left_out),
         chosen=columns is not None,
         warnings=tuple(warnings),
+        left_out=estimate.left_out,
     )
