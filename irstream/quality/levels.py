@@ -1,4 +1,4 @@
-"""The kinds of finding, and the size from which each warns and fails. `--help` imports this, so it is light."""
+"""The kinds of finding, and the size from which each warns and fails. Light enough for `--help`."""
 
 from __future__ import annotations
 

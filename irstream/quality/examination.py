@@ -1,0 +1,131 @@
+"""The reads and fits of one check, and the findings that follow from them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+
+from irstream.arrays import Floats, Integers, Mask
+from irstream.errors import InputError
+from irstream.estimator.baseline import Baseline
+from irstream.estimator.fit import fit
+from irstream.estimator.per_row import Origin
+from irstream.estimator.questions import answer
+from irstream.estimator.request import Request
+from irstream.estimator.result import Estimate, judge_of
+from irstream.estimator.sample import Sample, draw_sample
+from irstream.observer import Observer, observer, observing
+from irstream.passes.blas import one_blas_thread
+from irstream.passes.reader import Reader, with_reader
+from irstream.passes.survey import Survey
+from irstream.quality import bad_rows, gaps
+from irstream.quality.levels import Levels
+from irstream.quality.movement import Movement
+from irstream.quality.rescaling import rescaled
+from irstream.quality.schema import match
+from irstream.quality.verdict import Finding
+from irstream.sources import Cells, ReadOptions, Rows
+
+_NEGLIGIBLE = 0.002  # trimming so few rows changes neither a finding nor the mean
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What a report shows beside the findings. `scores` are a sample's; `edges` are `Locate`'s."""
+
+    movement: Movement
+    scores: Floats
+    located: bad_rows.Located | None
+    edges: Integers
+
+
+@dataclass(frozen=True)
+class Examination:
+    """How to examine a batch. `thorough` asks where flagged rows sit even if they are too few to matter."""
+
+    request: Request
+    levels: Mapping[str, Levels]
+    options: ReadOptions
+    thorough: bool
+
+    def of(self, rows: Rows) -> tuple[list[Finding], Evidence | None]:
+        """The findings, and the evidence if anything could be estimated."""
+        assert self.request.baseline is not None
+        if not rows.size:
+            return [Finding("missing", "fail", [], "The data have no rows.", 1.0)], None
+        chosen = self.options.columns is not None
+        shared, baseline, findings = match(rows, self.request.baseline, self.levels["schema"], chosen)
+        if baseline is None:
+            return findings, None
+        origin = Origin(replace(rows, blocks=()), self.options)
+        more, evidence = with_reader(shared, partial(self._read, baseline, origin))
+        return findings + more, evidence
+
+    def _read(
+        self, baseline: Baseline, origin: Origin, reader: Reader
+    ) -> tuple[list[Finding], Evidence | None]:
+        rows, levels = reader.rows, self.levels
+        first, size = rows.blocks[0].start, rows.size
+        try:
+            sample = draw_sample(reader, seed=self.request.settings.seed)
+        except InputError:
+            found = reader.read(Survey(first, size, 1, 0))
+            if found.complete and not found.empty.all():
+                raise
+            missing = dict(zip(rows.columns, found.missing.tolist(), strict=True))
+            return list(gaps.missing_cells(missing, 0, size, baseline, levels["missing"])), None
+        findings = list(gaps.missing_cells(sample.missing, sample.rows, size, baseline, levels["missing"]))
+        known = Request(self.request.settings, baseline.covariance, baseline, rows.columns).known_for(sample)[
+            1
+        ]
+        assert known is not None
+        estimate, standard = self._estimate(sample, known, reader)
+        judge = judge_of(estimate)
+        _, scores, flags = judge(sample.values)
+        flagged = sample.values[flags]
+        share = bad_rows.excess_share(estimate, standard, sample.values, flags)
+        locate, located = bad_rows.Locate(judge, first, size), None
+        if (share and levels["contamination"].reached(share)) or (self.thorough and estimate.flagged_rows):
+            if sample.whole and not sample.skipped_rows:
+                located = locate.block(Cells(sample.values), first)
+            else:
+                located = reader.read(locate)
+            if share:
+                findings += bad_rows.contamination(
+                    estimate, judge, share, flagged, located, levels["contamination"]
+                )
+        estimate = replace(estimate, passes=reader.passes, _origin=origin)
+        movement = Movement(estimate, known, sample.values[~flags])
+        findings += [*movement.drift(levels["drift"]), *movement.spread(levels["spread"])]
+        findings += bad_rows.unconverged(estimate)
+        return findings, Evidence(movement, scores, located, locate.edges)
+
+    def _estimate(self, sample: Sample, baseline: Baseline, reader: Reader) -> tuple[Estimate, Baseline]:
+        """The estimate, and the baseline as it was fitted against: rescaled, if all rows have changed."""
+        settings = self.request.settings
+
+        def request(standard: Baseline) -> Request:
+            return Request(settings, standard.covariance, standard, sample.columns)
+
+        def flag(standard: Baseline) -> Mask:
+            held = replace(sample, rows=len(sample.values))
+            asked = replace(request(standard), settings=replace(settings, epsilon="auto"))
+            with observing(Observer()), one_blas_thread():  # a flow wants one task for all these trials
+                return judge_of(answer(fit(held, asked), reader.read))(sample.values).flagged
+
+        estimate = answer(fit(sample, request(baseline)), reader.read)
+        if estimate.flagged_rows <= _NEGLIGIBLE * estimate.rows:
+            return estimate, baseline
+
+        def rescale() -> Baseline | None:
+            # A given epsilon may be too small, and the bad rows that it leaves must not pass for spread.
+            flags = (
+                judge_of(estimate)(sample.values).flagged if settings.epsilon == "auto" else flag(baseline)
+            )
+            return rescaled(baseline, sample.values, flags, flag)
+
+        standard = observer().stage("spread", rescale)
+        if standard is None:
+            return estimate, baseline
+        return answer(fit(sample, request(standard)), reader.read), standard

@@ -1,0 +1,30 @@
+"""Numbers as a person would say them."""
+
+from __future__ import annotations
+
+import math
+
+
+def percent(share: float) -> str:
+    """A share with two or three digits, which is never rounded to 0% or to 100% unless it is so."""
+    if 0.999 < share < 1:
+        return "over 99.9%"
+    if 0 < share < 1e-5:
+        return "under 0.001%"
+    return f"{100 * share:.{3 if share >= 0.1 else 2}g}%"
+
+
+def number(value: float, digits: int = 4) -> str:
+    """A value with a few digits, and with an exponent only where it is very large or small."""
+    return f"{value:,.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:,.{digits}g}"
+
+
+def digits_for(value: float, difference: float) -> int:
+    """How many digits a value needs for a difference of this size to show in it."""
+    orders = math.log10(max(abs(value), 1e-300)) - math.log10(max(abs(difference), 1e-300))
+    return int(min(max(orders + 3, 3), 15))
+
+
+def count_of_rows(count: int, adjective: str = "") -> str:
+    """Such as "1 row" or "2,000 new rows"."""
+    return " ".join(filter(None, (f"{count:,}", adjective, "row" if count == 1 else "rows")))
