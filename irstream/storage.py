@@ -175,21 +175,65 @@ def open_file(location: Location, options: StorageOptions = None) -> IO[bytes]:
 def write_file(location: Location, content: bytes, options: StorageOptions = None) -> None:
     """Write one file so that a reader sees the old content or the new, never a part."""
     with storage_errors("write", location, options):
-        filesystem, path = locate(location, options)
-        if not is_local(location):
-            filesystem.pipe_file(path, content)  # an object store publishes an object whole
-            return
-        target = Path(path)
-        target.parent.mkdir(parents=True, exist_ok=True)
-        draft = Path(_draft_beside(path))
-        try:
-            with draft.open("wb") as file:
+        if is_local(location):
+            with writing(location) as file:
                 file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
+        else:
+            filesystem, path = locate(location, options)
+            filesystem.pipe_file(path, content)  # an object store publishes an object whole
+
+
+@contextmanager
+def writing(location: Location, options: StorageOptions = None) -> Iterator[IO[bytes]]:
+    """A file to write bit by bit, which appears only if the block ends well. Errors are not translated."""
+    filesystem, path = locate(location, options)
+    if not is_local(location):
+        upload = filesystem.open(path, "wb", autocommit=False)
+        try:
+            with upload:
+                yield upload
+            upload.commit()
+        except BaseException:
+            with suppress(Exception):
+                upload.discard()
+            raise
+        return
+    os.makedirs(os.path.dirname(path), exist_ok=True)
+    draft = Path(_draft_beside(path))
+    try:
+        with draft.open("wb") as file:
+            yield file
+        with draft.open("r+b") as written:  # a compressor may have closed the file
+            os.fsync(written.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def check_vacant(location: Location, options: StorageOptions = None, *, overwrite: bool = False) -> None:
+    """Refuse a place that holds anything, unless it is to be overwritten."""
+    filesystem, path = locate(location, options)
+    if not overwrite and filesystem.exists(path) and (filesystem.isfile(path) or filesystem.ls(path)):
+        raise InputError(f"{redact(location)} exists. Choose another path, or pass --overwrite.")
+
+
+@contextmanager
+def draft_folder(location: Location, options: StorageOptions = None) -> Iterator[str]:
+    """Give the path or URL of a new hidden folder beside `location`, and remove it afterwards."""
+    filesystem, path = locate(location, options)
+    draft = _draft_beside(path)
+    try:
+        if is_local(location):
+            os.makedirs(draft)
+        yield draft if is_local(location) else filesystem.unstrip_protocol(draft)
+    finally:
+        with suppress(OSError):
+            if is_local(location) and os.path.islink(draft):
+                os.unlink(draft)
+            elif is_local(location) and os.path.isdir(draft):
+                shutil.rmtree(draft)
+            elif leftovers := filesystem.find(draft):
+                filesystem.rm(leftovers)
 
 
 @contextmanager
@@ -203,31 +247,38 @@ def publish_folder(
     """
     location = absolute(location).rstrip("/")
     filesystem, path = locate(location, options)
-    draft = _draft_beside(path)
-
-    def refuse_to_overwrite() -> None:
-        if not overwrite and filesystem.exists(path) and (filesystem.isfile(path) or filesystem.ls(path)):
-            raise InputError(f"{redact(location)} exists. Choose another path, or pass --overwrite.")
-
     with storage_errors("write", location, options):
-        refuse_to_overwrite()
-        try:
-            if is_local(location):
-                os.makedirs(draft)
-            yield draft if is_local(location) else filesystem.unstrip_protocol(draft)
-            refuse_to_overwrite()
+        check_vacant(location, options, overwrite=overwrite)
+        with draft_folder(location, options) as draft:
+            yield draft
+            check_vacant(location, options, overwrite=overwrite)
             if is_local(location):
                 _swap_folders(draft, path)
             else:
-                _copy_into_place(filesystem, draft, path)
-        finally:
-            with suppress(OSError):
-                if is_local(location) and os.path.islink(draft):
-                    os.unlink(draft)
-                elif is_local(location) and os.path.isdir(draft):
-                    shutil.rmtree(draft)
-                elif leftovers := filesystem.find(draft):
-                    filesystem.rm(leftovers)
+                _copy_into_place(filesystem, locate(draft, options)[1], path)
+
+
+@contextmanager
+def publish_file(
+    location: Location, options: StorageOptions = None, *, overwrite: bool = False
+) -> Iterator[str]:
+    """Give the path or URL of a draft file to write, and put it at `location` if all goes well."""
+    filesystem, path = locate(location, options)
+    with storage_errors("write", location, options):
+        check_vacant(location, options, overwrite=overwrite)
+        with draft_folder(location, options) as folder:
+            draft = f"{folder}/{os.path.basename(path)}"
+            yield draft
+            check_vacant(location, options, overwrite=overwrite)
+            if not is_local(location):
+                old = [name for name in filesystem.find(path) if name != path]
+                filesystem.cp_file(draft, path)
+                if old:
+                    filesystem.rm(old)
+            elif os.path.isdir(path):
+                _swap_folders(draft, path)
+            else:
+                os.replace(draft, path)
 
 
 class _RetriedFile(io.RawIOBase):

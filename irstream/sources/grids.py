@@ -82,7 +82,7 @@ def lay_out(
     by = None if choice.by is None else _parts(placed, widths, [choice.by])[0]
     if label is not None:
         same_length = label.array.shape == (first.array.shape[axis],)
-        if label.dims != (first.dims[axis],) and not (same_length and _is_unnamed(label)):
+        if label.dims != (first.dims[axis],) and not (same_length and is_unnamed(label)):
             raise InputError(
                 f"--by {label.name}: {_describe(label)} does not hold one value for each row of {source}. "
                 f"Name a variable that runs along {first.dims[axis]} alone."
@@ -147,7 +147,7 @@ def _place(
         raise InputError(f"--dimension: there is no dimension {dimension!r} in {source}. It holds {found}.")
     lengths = {variable.array.shape[axis] for variable, axis in placed}
     unclear = options.dimension is None and any(variable.dims[0] != dimension for variable in data)
-    if unclear or (len(lengths) > 1 and any(_is_unnamed(variable) for variable, _ in placed)):
+    if unclear or (len(lengths) > 1 and any(is_unnamed(variable) for variable, _ in placed)):
         raise InputError(
             f"The variables of {source} do not share their rows: {found}. Choose one with --variable, or "
             "name the dimension of the rows with --dimension."
@@ -209,7 +209,8 @@ def _tick(value: Any) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
-def _is_unnamed(variable: Variable) -> bool:
+def is_unnamed(variable: Variable) -> bool:
+    """Whether its dimensions have no names of their own."""
     return variable.dims == default_dims(len(variable.dims))
 
 

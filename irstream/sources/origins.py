@@ -24,9 +24,10 @@ class ZarrOrigin:
 
 @dataclass(frozen=True)
 class ParquetFile:
-    """One file: its first row's position, the rows of each row group, and its Hive partition keys."""
+    """One file: its path below the folder, its first row's position, its row groups' sizes, its Hive keys."""
 
     location: str = field(repr=False)
+    name: str
     start: int
     row_groups: tuple[int, ...]
     partition: Mapping[str, str | int | None]
@@ -35,11 +36,12 @@ class ParquetFile:
 
 @dataclass(frozen=True)
 class ParquetOrigin:
-    """The files in the order of their rows. `is_folder` is true of a glob too."""
+    """The files in the order of their rows. `is_folder` is true of a glob too. `names` are of all columns."""
 
     location: str = field(repr=False)
     files: tuple[ParquetFile, ...] = field(repr=False)
     is_folder: bool
+    names: tuple[str, ...]
     storage_options: StorageOptions = field(repr=False)
 
 

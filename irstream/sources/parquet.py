@@ -55,7 +55,7 @@ class _Run(NamedTuple):
 def open_parquet(location: str, found: Found | None, options: ReadOptions) -> Rows:
     """Open the files `found` at a location, or else the one file there."""
     source = storage.redact(location)
-    files, schemas = _survey(found or Found([location], [{}], []), options)
+    files, schemas = _survey(found or Found([location], [""], [{}], []), options)
     names, reasons, kinds = _merge(schemas, files)
     choice = columns.choose_columns(names, reasons, options, source)
     chosen = tuple(names[at] for at in choice.positions)
@@ -65,7 +65,7 @@ def open_parquet(location: str, found: Found | None, options: ReadOptions) -> Ro
     blocks = tuple(_blocks(files, reader))
     if not blocks:
         raise columns.no_rows(source)
-    origin = ParquetOrigin(location, files, found is not None, options.storage_options)
+    origin = ParquetOrigin(location, files, found is not None, tuple(names), options.storage_options)
     return Rows(chosen, blocks, source, left_out=choice.left_out, warnings=tuple(notes), origin=origin)
 
 
@@ -103,7 +103,7 @@ class _Reader:
 def _stretches(
     run: _Run, names: Sequence[str], options: storage.StorageOptions
 ) -> Iterator[tuple[int, int, pa.Array]]:
-    with _reopen(run.file, options) as file:
+    with reopen(run.file, options) as file:
         present = set(file.schema_arrow.names)
         stored = [at for at, name in enumerate(names) if name in present]
         for at, name in enumerate(names):
@@ -123,8 +123,8 @@ def _stretches(
                 raise ValueError("it holds fewer rows than its footer says")
 
 
-@contextmanager
-def _reopen(file: ParquetFile, options: storage.StorageOptions) -> Iterator[pq.ParquetFile]:
+def check_version(file: ParquetFile, options: storage.StorageOptions) -> None:
+    """Make sure that the file is still the one that was opened."""
     try:
         changed = storage.version(file.location, options) != file.version
     except NotFoundError:
@@ -134,6 +134,12 @@ def _reopen(file: ParquetFile, options: storage.StorageOptions) -> Iterator[pq.P
             f"{storage.redact(file.location)} was changed or removed during the run, or this worker cannot "
             "see it. Run again once it is at rest, at a path that every worker shares."
         )
+
+
+@contextmanager
+def reopen(file: ParquetFile, options: storage.StorageOptions) -> Iterator[pq.ParquetFile]:
+    """The file, if it is unchanged. Any failure within the block is reported as one to read it."""
+    check_version(file, options)
     # A footer grows with its file, so parsing it for each block would take quadratic time.
     key, footer = getattr(_last_footer, "entry", (None, None))
     with _open(file.location, options, footer if key == (file.location, file.version) else None) as opened:
@@ -161,9 +167,9 @@ def _survey(found: Found, options: ReadOptions) -> tuple[tuple[ParquetFile, ...]
     start = 0
     with ThreadPoolExecutor(_FOOTER_THREADS) as pool:
         footers = pool.map(read_footer, found.locations)
-        for location, partition, footer in zip(found.locations, found.partitions, footers, strict=True):
+        for location, name, partition, footer in zip(*found[:3], footers, strict=True):
             version, groups, schema = footer
-            files.append(ParquetFile(location, start, groups, partition, version))
+            files.append(ParquetFile(location, name, start, groups, partition, version))
             start += sum(groups)
             if not any(schema.equals(known) for known in schemas):
                 schemas.append(schema)

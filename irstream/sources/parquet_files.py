@@ -11,15 +11,16 @@ from irstream import storage
 from irstream.errors import InputError, NotFoundError
 from irstream.sources.columns import listing
 
-_SUFFIXES = (".parquet", ".parq", ".pq")
+SUFFIXES = (".parquet", ".parq", ".pq")
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 _TABLE_FORMATS = {"_delta_log": "Delta Lake", ".hoodie": "Hudi"}
 
 
 class Found(NamedTuple):
-    """Files in the order of their rows, the partition keys of each, and warnings."""
+    """Files in the order of their rows, their paths below the folder, their partition keys, and warnings."""
 
     locations: list[str]
+    names: list[str]
     partitions: list[dict[str, str | int | None]]
     warnings: list[str]
 
@@ -45,7 +46,7 @@ def find_files(location: str, options: storage.StorageOptions, *, is_glob: bool)
     source = storage.redact(location)
     _refuse_other_layouts(below, source)
     visible = [name for name in below if name and not name.endswith("/") and not _is_hidden(name)]
-    files = [name for name in visible if name.lower().endswith(_SUFFIXES) or _has_no_suffix(name)]
+    files = [name for name in visible if name.lower().endswith(SUFFIXES) or _has_no_suffix(name)]
     others = sorted(set(visible) - set(files))
     if not files and is_glob and not others:
         raise NotFoundError(f"Nothing matches {source}. Check the path.")
@@ -59,7 +60,7 @@ def find_files(location: str, options: storage.StorageOptions, *, is_glob: bool)
         others
     )
     prefix = root if storage.is_local(location) else filesystem.unstrip_protocol(root)
-    return Found([f"{prefix}/{name}" for name in files], _partitions(files), notes)
+    return Found([f"{prefix}/{name}" for name in files], files, _partitions(files), notes)
 
 
 def _refuse_other_layouts(names: Sequence[str], source: str) -> None:

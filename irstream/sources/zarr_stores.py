@@ -48,14 +48,20 @@ def open_zarr_at(location: str, options: ReadOptions, *, inside_zip: str | None 
 def open_zarr(node: Any, options: ReadOptions) -> Rows:
     """Open a Zarr array, group or store object, as it is in its store now."""
     store, path = (node, "") if isinstance(node, Store) else (node.store, node.path)
-    location = str(store)
-    if isinstance(store, LocalStore):
-        location = storage.absolute(store.root)
-        store = type(store)(location, read_only=True) if type(store) is LocalStore else store
-    elif isinstance(store, FsspecStore):
-        location = store.fs.unstrip_protocol(store.path)
+    location = location_of(store)
+    if type(store) is LocalStore:
+        store = LocalStore(location, read_only=True)
     secrets = store.fs.storage_options if isinstance(store, FsspecStore) else None
     return _open(GuardedStore(store, location, secrets), path, options)
+
+
+def location_of(node: Any) -> str:
+    """The path or URL of a Zarr array, group or store object."""
+    if not isinstance(node, Store):
+        return f"{location_of(node.store)}/{node.path}".rstrip("/")
+    if isinstance(node, LocalStore):
+        return storage.absolute(node.root)
+    return str(node.fs.unstrip_protocol(node.path) if isinstance(node, FsspecStore) else node)
 
 
 def _open(store: GuardedStore, path: str, options: ReadOptions) -> Rows:
@@ -68,7 +74,7 @@ def _open(store: GuardedStore, path: str, options: ReadOptions) -> Rows:
             folder, _, name = options.variable.strip("/").rpartition("/")
             node, options = _node(store, f"{path}/{folder}"), replace(options, variable=name)
         is_group = isinstance(node, zarr.Group)
-        variables = _members(node, store, source) if is_group else [_variable("", node, store, set())]
+        variables = _members(node, store, source) if is_group else [as_variable("", node, store, set())]
     grid = lay_out(variables, dict(node.attrs) if is_group else None, options, source)
     notes, unwritten_from = _inspect(grid, source)
     blocks = grid_blocks(grid, options)
@@ -122,10 +128,11 @@ def _members(group: Any, store: GuardedStore, source: str) -> list[Variable]:
         for key in ("coordinates", "bounds", "grid_mapping")
         for name in str(member.attrs.get(key, "")).split()
     }
-    return [_variable(name, array, store, coordinates) for name, array in arrays.items()]
+    return [as_variable(name, array, store, coordinates) for name, array in arrays.items()]
 
 
-def _variable(name: str, array: Any, store: GuardedStore, coordinates: set[str]) -> Variable:
+def as_variable(name: str, array: Any, store: GuardedStore, coordinates: set[str]) -> Variable:
+    """An array of this store, with its dimensions and attributes as xarray would see them."""
     attrs = dict(array.attrs)
     dims = attrs.pop("_ARRAY_DIMENSIONS", None)
     if dims is not None and array.metadata.zarr_format == 2 and array.fill_value is not None:
