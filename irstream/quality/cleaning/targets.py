@@ -1,0 +1,155 @@
+"""Where the outputs go, and the refusal of any place where writing would destroy something."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import PurePath
+from typing import Any
+
+from irstream import storage
+from irstream.errors import InputError
+
+
+@dataclass(frozen=True)
+class Target:
+    """The place of one output."""
+
+    location: str = field(repr=False)
+    options: storage.StorageOptions = field(repr=False)
+    is_quarantine: bool
+    overwrite: bool
+
+    def __str__(self) -> str:
+        return storage.redact(self.location)
+
+    @property
+    def suffix(self) -> str:
+        """The last extension of its name, in lower case."""
+        return PurePath(self.location).suffix.lower()
+
+
+def checked_targets(
+    output: Any,
+    quarantine: Any,
+    data: Any,
+    baseline: Any,
+    options: storage.StorageOptions,
+    *,
+    overwrite: bool,
+) -> tuple[Target, Target]:
+    """The places of the kept and of the quarantined rows. No row is read to check them."""
+    source = _location_of(data)
+    targets = []
+    for is_quarantine, given in enumerate((output, quarantine)):
+        location = (
+            _location_of(given) if isinstance(given, str | os.PathLike) and str(given).strip() else None
+        )
+        if location is None or storage.is_http(location) or "\0" in location:
+            raise InputError(
+                f"Cannot write to {storage.redact(given)!r}. Give a path, or a URL in an object store."
+            )
+        # The options of a web server, say, would mean nothing to a bucket.
+        foreign = source and not storage.is_local(source) and source[:2] != location[:2]
+        targets.append(Target(location, None if foreign else options, bool(is_quarantine), overwrite))
+    kept, set_aside = targets
+    if _overlap(_place(kept.location, kept.options), _place(set_aside.location, set_aside.options)):
+        raise InputError(
+            f"The output {kept} and the quarantine {set_aside} are one place, or one is inside the other. "
+            "Give each a path of its own."
+        )
+    for target in targets:
+        for name, read in (("input", source), ("baseline", _location_of(baseline))):
+            if read is not None and _endangers(target, read, options):
+                raise InputError(
+                    f"{target} is the {name} {storage.redact(read)}, is inside it or holds a part of it. "
+                    f"The {name} is never overwritten: choose another path."
+                )
+        _check_vacant(target)
+    return kept, set_aside
+
+
+def _location_of(data: Any) -> str | None:
+    """Where data lie that are given by path or as an open Zarr object."""
+    library = type(data).__module__.partition(".")[0]
+    if library == "zarr":
+        from irstream.sources.zarr_stores import location_of
+
+        return location_of(data)
+    if library != "upath" and not isinstance(data, str | os.PathLike):
+        return None
+    location = storage.absolute(str(data) if library == "upath" else os.fsdecode(data)).rstrip("/") or "/"
+    folder, _, name = location.rpartition("/")
+    return folder if name in storage.ZARR_METADATA else location
+
+
+def _place(location: str, options: storage.StorageOptions) -> str:
+    """One spelling for all the ways to name a place."""
+    if storage.is_local(location):
+        return os.path.realpath(location)
+    filesystem, path = storage.locate(location, options)
+    return str(filesystem.unstrip_protocol(path)).rstrip("/")
+
+
+def _overlap(one: str, other: str) -> bool:
+    return _holds(one, other) or _holds(other, one)
+
+
+def _holds(outer: str, inner: str) -> bool:
+    if f"{inner}/".startswith(f"{outer.rstrip('/')}/"):
+        return True
+    # A second mount, or a file system that ignores case, gives one folder two real paths.
+    lineage = (inner, *PurePath(inner).parents) if os.path.exists(outer) and storage.is_local(inner) else ()
+    return any(os.path.exists(place) and os.path.samefile(outer, place) for place in lineage)
+
+
+def _endangers(target: Target, source: str, options: storage.StorageOptions) -> bool:
+    if storage.is_http(source) or "\0" in source:
+        return False
+    place = _place(target.location, target.options)
+    return any(_overlap(place, part) for part in _parts(source, options, place))
+
+
+def _parts(source: str, options: storage.StorageOptions, output: str) -> Iterator[str]:
+    """The places that belong to an input: it, what its links lead to, and what it matches as a glob."""
+    from fsspec.utils import glob_translate
+
+    parts = [source]
+    if re.search(r"[*?\[]", source):
+        filesystem, pattern = storage.locate(source, options)
+        matches = storage.retrying(lambda: filesystem.glob(pattern), source, options)
+        parts += map(filesystem.unstrip_protocol, matches)
+        if re.match(glob_translate(_place(source, options)), output):
+            yield output  # the next run would read it
+    for part in map(storage.absolute, parts):
+        yield _place(part, options)
+        for folder, folders, files in os.walk(part) if storage.is_local(part) else ():
+            paths = (os.path.join(folder, name) for name in (*folders, *files))
+            yield from map(os.path.realpath, filter(os.path.islink, paths))
+
+
+def _check_vacant(target: Target) -> None:
+    with storage.storage_errors("write", target.location, target.options):
+        storage.check_vacant(target.location, target.options, overwrite=target.overwrite)
+        filesystem, path = storage.locate(target.location, target.options)
+        if filesystem.isdir(path) and not _is_replaceable(target, filesystem.ls(path, detail=False)):
+            raise InputError(
+                f"{target} is a folder with other things in it than a Zarr store or Parquet files, and "
+                "--overwrite would delete them all. Name a new file or folder inside it."
+            )
+
+
+def _is_replaceable(target: Target, entries: list[str]) -> bool:
+    from irstream.sources.parquet_files import find_files
+
+    if not entries or {PurePath(entry).name for entry in entries} & {
+        *storage.ZARR_METADATA,
+        storage.INCOMPLETE,
+    }:
+        return True
+    try:
+        return not find_files(target.location, target.options, is_glob=False).warnings
+    except InputError:
+        return False

@@ -1,0 +1,192 @@
+"""Zarr: the input's own metadata with fewer rows, and its stored values, not decoded."""
+
+from __future__ import annotations
+
+import json
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xxhash
+import zarr
+from zarr.core.buffer import default_buffer_prototype
+from zarr.storage import FsspecStore, LocalStore, MemoryStore
+
+from irstream import storage
+from irstream.arrays import Integers
+from irstream.quality.cleaning.drafts import Draft
+from irstream.quality.cleaning.jobs import Job, run_jobs
+from irstream.quality.cleaning.marks import Marks, note_names
+from irstream.quality.cleaning.targets import Target
+from irstream.quality.cleaning.writer import Writer, rewritten
+from irstream.quality.cleaning.zarr_layout import Box, Member, contents
+from irstream.sources import Rows, sizes
+from irstream.sources.grids import is_unnamed
+from irstream.sources.variables import without
+
+# The name of a plain array's rows within its quarantine.
+_ROWS = "rows"
+_FEWEST_CHUNK_ROWS = 1024
+_NOTE_CHUNK_ROWS = 2**16
+_SHARD_BLOCKS = 4
+
+
+class ZarrWriter(Writer):
+    """Each task gathers and writes whole chunks or shards of an output, so no two write the same one."""
+
+    def __init__(self, rows: Rows) -> None:
+        self._node = rows.origin.node
+        super().__init__(replace(rows, in_memory=isinstance(self._node.store._store, MemoryStore)))
+        with _quiet():
+            self._groups, self._members = contents(rows.origin, rows.name)
+
+    def is_folder(self, target: Target) -> bool:
+        return True
+
+    def watch(self) -> Callable[[], None]:
+        jobs = [
+            partial(_checksum, member.variable.array, box)
+            for member in self._members
+            if member.axis is not None
+            for box in member.boxes(self.rows.size, member.variable.array.chunks)
+        ]
+        before = run_jobs("fingerprint", jobs, here=self.rows.in_memory)
+
+        def check() -> None:
+            if run_jobs("confirming", jobs, here=self.rows.in_memory) != before:
+                raise rewritten(self.rows.name)
+
+        return check
+
+    def jobs(self, draft: Draft, marks: Marks) -> list[Job]:
+        quarantined, jobs = draft.target.is_quarantine, []
+        count = marks.count(quarantined)
+        with draft.errors(), _quiet():
+            if quarantined and not self._groups:
+                zarr.create_group(_store(draft), zarr_format=self._node.metadata.zarr_format)
+            for path, metadata in self._groups.items():
+                _save(draft, path, _documents(replace(metadata, consolidated_metadata=None)))
+            for member in self._members:
+                path = member.variable.name or (_ROWS if quarantined else "")
+                # Chunks as long as the input's would leave a sparse quarantine to a few tasks.
+                longest = max(count // len(self.rows.blocks), _FEWEST_CHUNK_ROWS) if quarantined else None
+                unit = _create(draft, path, member, count, longest)
+                copy = partial(_copy, member, _open(draft, path), partial(marks.sources, quarantined))
+                jobs += [draft.job(copy, box) for box in member.boxes(count, unit)]
+            return jobs + (self._note_jobs(draft, marks) if quarantined else [])
+
+    def finish(self, draft: Draft) -> None:
+        with draft.errors(), _quiet():
+            if self._groups and _is_consolidated(self._node):
+                zarr.consolidate_metadata(_store(draft))
+
+    def _note_jobs(self, draft: Draft, marks: Marks) -> list[Job]:
+        count, first = marks.count(True), self.rows.origin.grid.parts[0]
+        variables = [member.variable for member in self._members]
+        names = note_names([*self._groups, *(name for one in variables for name in (one.name, *one.dims))])
+        named = not is_unnamed(first.variable) or "_ARRAY_DIMENSIONS" in self._node.attrs
+        dims = [first.variable.dims[first.axis]]
+        naming: dict[str, Any] = {"dimension_names": dims}
+        if self._node.metadata.zarr_format == 2:  # where xarray would take a fill value of 0 for a gap
+            naming = {"attributes": {"_ARRAY_DIMENSIONS": dims}, "fill_value": None}
+        step = min(max(count, 1), _NOTE_CHUNK_ROWS)
+        group = zarr.open_group(_store(draft), mode="r+")
+        for name, dtype in zip(names, (np.int64, np.float64, str), strict=True):
+            group.create_array(name, shape=(count,), chunks=(step,), dtype=dtype, **(naming if named else {}))
+        arrays = [_open(draft, name) for name in names]
+        return [draft.job(_write_notes, arrays, marks, span) for span in sizes.even_spans(0, count, step)]
+
+
+def _create(draft: Draft, path: str, member: Member, rows: int, longest: int | None) -> list[int]:
+    """Write the metadata of a member with so many rows. Gives the shape of its chunks or, if any, shards."""
+    documents, array = _documents(member.metadata), member.variable.array
+    main = documents.get("zarr.json") or documents[".zarray"]
+    main["shape"] = member.shape(rows)
+    unit = main["chunks"] if "chunks" in main else main["chunk_grid"]["configuration"]["chunk_shape"]
+    hidden_shards = not array.shards and "sharding_indexed" in json.dumps(main.get("codecs"))
+    if member.axis is not None and not hidden_shards:
+        length, step = unit[member.axis], array.chunks[member.axis] if array.shards else 1
+        if array.shards:  # a shard is read a chunk at a time, but is written whole
+            row_bytes = int(np.prod(without(unit, member.axis))) * member.cell_bytes
+            length = min(length, _SHARD_BLOCKS * sizes.BLOCK_BYTES // row_bytes)
+        unit[member.axis] = max(min(length, longest or length) // step, 1) * step
+    _save(draft, path, documents)
+    return list(unit)
+
+
+def _documents(metadata: Any) -> dict[str, Any]:
+    """Metadata as they are stored. Editing those keeps every codec and setting, known to us or not."""
+    buffers = metadata.to_buffer_dict(default_buffer_prototype())
+    return {name: json.loads(buffer.to_bytes()) for name, buffer in buffers.items()}
+
+
+def _save(draft: Draft, path: str, documents: dict[str, Any]) -> None:
+    for name, document in documents.items():
+        with storage.writing("/".join(filter(None, (draft.path, path, name))), draft.target.options) as file:
+            file.write(json.dumps(document, indent=2).encode())
+
+
+def _copy(member: Member, output: Any, sources: Callable[[slice], Integers], box: Box) -> None:
+    """Fill one box of an output's array."""
+    array, axis = member.variable.array, member.axis
+    if axis is None:
+        output[box] = array[box]
+        return
+    positions = sources(box[axis])
+    values = np.empty([side.stop - side.start for side in box], array.dtype)
+    by_row, chunk = np.moveaxis(values, axis, 0), array.chunks[axis]
+    # The rows may lie far apart, so they are read a few whole chunks at a time.
+    step = max(sizes.block_rows(values.size // len(positions) * member.cell_bytes) // chunk, 1) * chunk
+    done = 0
+    for near in np.split(positions, np.flatnonzero(np.diff(positions // step)) + 1):
+        stretch = array[(*box[:axis], slice(int(near[0]), int(near[-1]) + 1), *box[axis + 1 :])]
+        by_row[done : done + len(near)] = np.moveaxis(stretch, axis, 0)[near - near[0]]
+        done += len(near)
+    output[box] = values
+
+
+def _write_notes(arrays: list[Any], marks: Marks, span: slice) -> None:
+    positions = marks.sources(True, span)
+    notes = marks.notes(positions[0], positions[-1] + 1)
+    for array, column in zip(arrays, notes.columns, strict=True):
+        array[span] = column.to_numpy()
+
+
+def _checksum(array: Any, box: Box) -> int:
+    values = array[box]
+    if values.dtype.kind in "OT":
+        return xxhash.xxh3_64_intdigest(ascii(values.tolist()))
+    return xxhash.xxh3_64_intdigest(np.ascontiguousarray(values).view(np.uint8).data)
+
+
+def _store(draft: Draft) -> Any:
+    if storage.is_local(draft.path):
+        return LocalStore(draft.path)
+    return FsspecStore.from_url(draft.path, storage.uncached(draft.target.options))
+
+
+def _open(draft: Draft, path: str) -> Any:
+    """A chunk of fill values is written too: a missing one could not be told from one that was lost."""
+    array = zarr.open_array(_store(draft), path=path, mode="r+")
+    return zarr.Array(zarr.AsyncArray(array.metadata, array.store_path, {"write_empty_chunks": True}))
+
+
+def _is_consolidated(group: Any) -> bool:
+    try:
+        zarr.open_group(group.store_path, mode="r", use_consolidated=True)
+    except ValueError:
+        return False
+    return True
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Zarr warns of whatever is outside its standard. The outputs hold only what the input did."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="zarr|numcodecs")
+        warnings.simplefilter("ignore", UserWarning)
+        yield
