@@ -15,16 +15,19 @@ if TYPE_CHECKING:
     from irstream.estimator.result import Estimate
     from irstream.estimator.trusted import fit_baseline
     from irstream.quality.checking import check
+    from irstream.quality.cleaning import Cleaned, clean
     from irstream.quality.verdict import Finding, Verdict
 
 __version__ = "0.1.0"
 __all__ = [
     "Baseline",
+    "Cleaned",
     "Estimate",
     "Finding",
     "IrstreamError",
     "Verdict",
     "check",
+    "clean",
     "fit_baseline",
     "geometric_median",
     "robust_mean",
@@ -34,10 +37,12 @@ __all__ = [
 # Each name is imported on first use, so that `irstream --help` waits for none of the numerical libraries.
 _HOMES = {
     "Baseline": "estimator.baseline",
+    "Cleaned": "quality.cleaning",
     "Estimate": "estimator.result",
     "Finding": "quality.verdict",
     "Verdict": "quality.verdict",
     "check": "quality.checking",
+    "clean": "quality.cleaning",
     "fit_baseline": "estimator.trusted",
     "geometric_median": "estimator.median",
     "robust_mean": "estimator.mean",
