@@ -38,11 +38,10 @@ class Core(NamedTuple):
         values, axes = np.linalg.eigh(self.covariance)
         return Quadratic(self.centre, axes, 1 / values, 0.0)
 
-    @property
-    def gaussian(self) -> bool:
-        """Whether the members' tail is about as light as a Gaussian's. If not, the core may be one mode."""
-        inside = self.distances[self.members]
-        return bool(inside.var() <= 2 * (2 / len(self.centre)) * inside.mean() ** 2)
+    def is_gaussian(self, limit: float | None = None) -> bool:
+        """Whether the rows within a distance, by default the members, have a tail as light as a Gaussian's."""
+        inside = self.distances[self.members if limit is None else self.distances <= limit]
+        return bool(inside.var() <= 1.5 * (2 / len(self.centre)) * inside.mean() ** 2)
 
 
 def find_core(points: Floats) -> Core | None:

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from irstream.arrays import Floats, Moments
+from irstream.arrays import Floats, Moments, squared_norms
 from irstream.estimator.core import Core, tied_variances
 from irstream.estimator.loop import Run
 from irstream.estimator.model import Model
-from irstream.estimator.tails import commonest, copy_radius, tail_limit, valleys
+from irstream.estimator.tails import commonest, copy_radius, noise_margin, tail_limit, tail_weight, valleys
+from irstream.estimator.units import RIDGE
 from irstream.passes.rule import Quadratic
 from irstream.solvers import Cloud, Form
 from irstream.solvers.spectrum import largest, leading
@@ -20,9 +22,10 @@ Proposal = tuple[Quadratic, float] | None
 
 # Distances here are squared, in standard deviations of the good rows.
 _OFF_TARGET = 6.0
-_APART = 10.0
 _OFF_CORE = 15.0
 _LOPSIDED = 0.7
+_LIGHT_TAILS = 1.3
+_SMALL = 0.05
 _BACK = 100.0
 
 
@@ -45,63 +48,83 @@ def solver_score(run: Run) -> list[Quadratic]:
     )
 
 
-def recentred(cloud: Cloud, score: Quadratic) -> tuple[Quadratic, Floats]:
-    """The score about the middle of its own lowest half, which a cluster does not pull, and its values."""
+def _valleys_along(cloud: Cloud, score: Quadratic, lattice: Floats) -> tuple[Quadratic, Floats, list[float]]:
+    """The score about the middle of its own lowest half, which no cluster pulls; its values; its valleys.
+
+    Whole numbers leave a gap between any two values, so a cluster must lie more than one step past its valley.
+    """
     scores = score(cloud.points, cloud.norms)
     for _ in range(2 if score.radial >= 0 else 0):
         inner = scores <= np.partition(scores, len(scores) // 2)[len(scores) // 2]
         score = replace(score, centre=inner @ cloud.points / np.count_nonzero(inner))
         scores = score(cloud.points, cloud.norms)
-    return score, scores
+    steps = (lattice @ score.directions) ** 2 @ score.gains + score.radial * squared_norms(lattice)
+    step = math.sqrt(np.abs(steps).max(initial=0))
+
+    def beyond(threshold: float) -> float:
+        return abs(math.sqrt(abs(np.median(scores[scores > threshold]))) - math.sqrt(abs(threshold)))
+
+    return score, scores, [threshold for threshold in valleys(scores) if not step or beyond(threshold) > step]
 
 
-def cluster_off_target(cloud: Cloud, score: Quadratic, target: Floats, noise: float) -> Proposal:
+def cluster_off_target(cloud: Cloud, score: Quadratic, model: Model, noise: float) -> Proposal:
     """Rows beyond a valley, if the covariance is off its target along the score and nearer without them."""
-    score, scores = recentred(cloud, score)
+    assert model.target is not None
     form = Form(score.directions, score.gains, score.radial)
-    level = form.inner(target)
+    level = form.inner(model.target)
     before = form.inner(cloud.total.covariance) - level
     if before < noise:
         return None
+    score, scores, thresholds = _valleys_along(cloud, score, model.lattice)
 
     def after(threshold: float) -> float:
         return abs(form.inner(cloud.moments((scores <= threshold).astype(float)).covariance) - level)
 
-    options = [(after(t), t) for t in valleys(scores) if np.median(scores[scores > t]) - level >= _OFF_TARGET]
+    options = [(after(t), t) for t in thresholds if np.median(scores[scores > t]) - level >= _OFF_TARGET]
     return (score, min(options)[1]) if options and min(options)[0] < before else None
 
 
-def cluster_apart(cloud: Cloud, score: Quadratic, most: float, stricter: float) -> Proposal:
-    """Rows beyond a valley, if they lie far from the rest as measured by the rest's widest direction.
+def clusters_apart(
+    cloud: Cloud, score: Quadratic, model: Model
+) -> Iterator[tuple[Quadratic, float, int, float]]:
+    """For each valley: the score, the threshold, the rows beyond it, and how far they are from the rest.
 
-    More than `most` rows may well be a second population, and must be `stricter` times as far.
+    The distance is squared, and measured by the rest's widest direction or, for a small cluster, its own.
+    It counts for less where the rest have long tails or modes of their own.
     """
-    score, scores = recentred(cloud, score)
-    for threshold in valleys(scores):
+    score, scores, thresholds = _valleys_along(cloud, score, model.lattice)
+    for threshold in thresholds:
         kept = scores <= threshold
-        distance = np.median(scores[~kept]) - scores[kept].mean()
-        covariance = cloud.moments(kept.astype(float)).covariance + np.diag(tied_variances(cloud.points))
-        bar = _APART * (stricter if np.count_nonzero(~kept) > most else 1)
-        if distance >= bar * covariance.diagonal().max() and distance >= bar * largest(covariance):
-            return score, threshold
-    return None
+        rest = cloud.moments(kept.astype(float))
+        covariance = rest.covariance + np.diag(tied_variances(cloud.points))
+        widest = max(largest(covariance), 1e-100)
+        margin = noise_margin(cloud.distances(rest.mean)[kept] / widest, covariance / widest)
+        count = len(kept) - np.count_nonzero(kept)
+        if count <= _SMALL * len(kept) and not score.radial:
+            widest = max(largest(score.directions.T @ covariance @ score.directions), RIDGE * widest)
+        yield (
+            score,
+            threshold,
+            count,
+            float(np.median(scores[~kept]) - scores[kept].mean()) / (widest * margin),
+        )
 
 
 def off_core(core: Core, most_share: float) -> Proposal:
     """Rows that break the relations between columns, where the rest are plainly one Gaussian-like cloud."""
     distances = core.distances
-    if not core.gaussian:
-        return None
-    limits = [tail_limit(distances[core.members])]
+    options = [(tail_limit(distances[core.members]), min(most_share, _SMALL))]
     for threshold in valleys(distances):
         beyond = distances > threshold
         if np.median(distances[beyond]) - distances[~beyond].mean() >= _OFF_CORE:
-            limits.append(threshold)
-    limits = [limit for limit in limits if np.mean(distances > limit) <= most_share]
+            options.append((threshold, most_share))
+    limits = [
+        limit for limit, most in options if np.mean(distances > limit) <= most and core.is_gaussian(limit)
+    ]
     return (core.score(), min(limits)) if limits else None
 
 
-def copies(cloud: Cloud, model: Model) -> Proposal:
+def copies(cloud: Cloud, model: Model, noise: float) -> Proposal:
     """One row repeated far more than in the baseline or, without one, than the covariance allows."""
     assert model.target is not None
     point, distances = commonest(cloud.points, cloud.norms)
@@ -113,7 +136,7 @@ def copies(cloud: Cloud, model: Model) -> Proposal:
         unusual = count > 3 * model.baseline.profile.copy_share * len(others) + 10
     else:
         without, within = cloud.moments(others.astype(float)), cloud.total
-        unusual = _misfit(without, model.target) < _misfit(within, model.target)
+        unusual = _misfit(without, model.target) < _misfit(within, model.target) - (noise / 2) ** 2
     return (replace(Quadratic.distance(point), radial=-1.0), -copy_radius(point)) if unusual else None
 
 
@@ -145,20 +168,38 @@ def one_side(cloud: Cloud, run: Run, noise: float) -> Proposal:
     return Quadratic(mean - _BACK * axis, axis[:, None], np.ones(1), 0.0), (_BACK + edge) ** 2
 
 
-def variance_is_missing(cloud: Cloud, run: Run, model: Model, noise: float) -> bool:
-    """Whether the kept rows vary less than the target by more than chance and rare rows can explain."""
+def looks_gaussian(cloud: Cloud, run: Run, noise: float) -> bool:
+    """Whether the kept rows match the target and have light tails. Skewed rows can be trimmed to match too."""
+    return run.excess <= noise and tail_weight(_kept_distances(cloud, run), run.problem.target) < _LIGHT_TAILS
+
+
+def _kept_distances(cloud: Cloud, run: Run) -> Floats:
     distances = cloud.distances(run.moments.mean)
-    if run.solution is not None:
-        distances = distances[run.solution.weights > 0.5]
-    target, variance, tails = run.problem.target, 1 / len(distances), 1.0
-    if model.baseline is not None:
-        variance, tails = variance + 1 / model.baseline.rows, model.baseline.profile.worst_tail
-    shortfall = target - run.moments.covariance
-    spread = max(distances.var(), 2 * tails * np.vdot(target, target))
-    return shortfall.trace() > 4 * math.sqrt(spread * variance) or largest(shortfall) > noise * math.sqrt(
-        tails
+    return (
+        distances
+        if run.solution is None
+        else distances[run.solution.weights >= min(0.5, run.solution.weights.max())]
     )
 
 
+def beyond_tail(cloud: Cloud, run: Run) -> Proposal:
+    """Rows that are far by the tail of the rows that the solver kept."""
+    unit = run.program.unit
+    return Quadratic.distance(run.moments.mean), unit * tail_limit(_kept_distances(cloud, run) / unit)
+
+
+def variance_is_missing(cloud: Cloud, run: Run, model: Model, noise: float) -> bool:
+    """Whether the kept rows vary less than the target by more than chance and rare rows can explain."""
+    distances = _kept_distances(cloud, run)
+    target, variance = run.problem.target, 1 / len(distances)
+    tails = tail_weight(distances, target)
+    if model.baseline is not None:
+        variance, tails = variance + 1 / model.baseline.rows, max(tails, model.baseline.profile.worst_tail)
+    shortfall = target - run.moments.covariance
+    overall = shortfall.trace() > 4 * math.sqrt(2 * tails * np.vdot(target, target) * variance)
+    return bool(overall or largest(shortfall) > noise * math.sqrt(tails))
+
+
 def _misfit(moments: Moments, target: Floats) -> float:
-    return float(np.linalg.norm(moments.covariance - target))
+    """The squared distance of a covariance from the target, less what sampling alone would give."""
+    return float(np.square(moments.covariance - target).sum() - target.trace() ** 2 / moments.mass)

@@ -217,7 +217,7 @@ def _shape(model: Model, centre: Floats, spread: Floats, core: Core | None) -> t
     identity = np.eye(len(centre))
     if model.target is not None:
         return centre, identity if model.frame.whitening is not None else model.target + RIDGE * identity
-    if core is not None and core.gaussian:
+    if core is not None and core.is_gaussian():
         return core.centre, core.covariance
     if not np.isfinite(spread).all():
         return model.centre, identity

@@ -17,6 +17,7 @@ from irstream.solvers import Cloud, Problem, Solution, dual, sdp
 from irstream.solvers.spectrum import largest
 
 _SOLVERS = {"dual": dual.solve, "sdp": sdp.solve}
+_LOOSEST = 0.2
 _PARALLEL_CELLS = 100_000
 _QUIET_STEPS = 2  # one small move can be a pause on the way to a better fixed point
 
@@ -42,16 +43,17 @@ class Program:
     Attributes:
         epsilon: The share of all rows that may be trimmed.
         target: The covariance to match (Σ in the paper), or zeros.
-        tolerance: The relative gap that ends a solve, and `unit` the least size that it is relative to.
+        unit: The good rows' variance, as far as it is known.
+        accuracy: The error allowed in the objective, in multiples of `unit` or of a larger objective.
         steps: The most outer steps (K in the paper), or with `exact` their very number.
-        price: What a trimmed row costs, in multiples of 1 + the excess that remains; None for no cost.
-            The loop so minimises ln(1 + excess) + price × the trimmed share.
+        price: What a trimmed row costs, in multiples of `unit` + the excess that remains; None for no cost.
+            The loop so minimises ln(unit + excess) + price × the trimmed share.
         early_stop: The paper's early stop, as an excess at which the loop may end.
     """
 
     epsilon: float
     target: Floats
-    tolerance: float
+    accuracy: float
     unit: float
     steps: int
     exact: bool = False
@@ -59,6 +61,16 @@ class Program:
     two_sided: bool = False
     early_stop: float | None = None
     solver: str = "dual"
+
+    @property
+    def tolerance(self) -> float:
+        """The relative gap that ends a solve. However noisy the rows, a large excess is still worth cutting."""
+        return min(self.accuracy, _LOOSEST)
+
+    def problem(self, size: float, budget: float, centre: Floats, price: float | None) -> Problem:
+        """One step's weight subproblem."""
+        unit = self.unit * self.accuracy / self.tolerance
+        return Problem(size, budget, centre, self.target, self.tolerance, unit, price, self.two_sided)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +94,7 @@ class Run:
     @property
     def excess(self) -> float:
         """The worst eigenvalue of the weighted covariance minus the target."""
-        return self.gap if self.solution is None else self.solution.excess
+        return self.history[-1].objective if self.solution is None else self.solution.excess
 
     def cut(self) -> Cut | None:
         """The weights as a rule."""
@@ -120,22 +132,13 @@ def reweight(
     history: list[Step] = []
     quiet, reason = 0, "iterations"
     for _ in range(program.steps):
-        price = None if program.price is None else program.price * (1 + max(excess, 0))
-        problem = Problem(
-            cloud.size,
-            budget,
-            centre,
-            program.target,
-            program.tolerance,
-            program.unit,
-            price,
-            program.two_sided,
-        )
+        price = None if program.price is None else program.price * (program.unit + max(excess, 0))
+        problem = program.problem(cloud.size, budget, centre, price)
         solution = _SOLVERS[program.solver](cloud, problem, solution)
         moments = solution.moments
         move = float(np.linalg.norm(moments.mean - centre))
         history.append(Step(float(solution.objective), float(solution.gap), move))
-        repriced = price is not None and abs(max(solution.excess, 0) - excess) > 0.2 * (1 + excess)
+        repriced = price is not None and abs(max(solution.excess, 0) - excess) > 0.2 * (program.unit + excess)
         centre, excess = moments.mean, max(solution.excess, 0)
         if program.exact:
             continue
@@ -163,9 +166,7 @@ def grid(cloud: Cloud, runs: Sequence[Callable[[], Run]]) -> list[Run]:
 def untrimmed(cloud: Cloud, program: Program) -> Run:
     """The run that keeps every row, with the gap to the trivial lower bound of 0."""
     moments = cloud.total if cloud.correction is None else cloud.total.plus(cloud.correction)
-    problem = Problem(
-        cloud.size, 0.0, moments.mean, program.target, program.tolerance, program.unit, 0.0, program.two_sided
-    )
+    problem = program.problem(cloud.size, 0.0, moments.mean, 0.0)
     upper = problem.upper_bound(largest(problem.residual(moments), program.two_sided), 0)
     gap = problem.gap(upper, 0)
     return Run(program, problem, None, moments, gap, (Step(upper, gap, 0.0),), "within noise")

@@ -34,6 +34,7 @@ class Model:
         centre: Their geometric median, and `distances` their squared distances from it.
         target: The good rows' covariance in `frame`, if it is known.
         rank: Its effective rank, trace / λmax, or an estimate of it.
+        lattice: For each column of few distinct values, the move of a point when it takes the next one.
         guard: The screen against rows that are beyond the reach of the arithmetic.
     """
 
@@ -44,6 +45,7 @@ class Model:
     distances: Floats
     target: Floats | None
     rank: float
+    lattice: Floats
     guard: Cut
     baseline: Baseline | None
 
@@ -81,7 +83,18 @@ def build_model(
     else:
         spread = target
     rank = float(spread.trace()) / largest(spread) if spread.any() else 1.0
-    return Model(frame, points, norms, centre, distances, target, rank, guard, baseline)
+    return Model(
+        frame,
+        points,
+        norms,
+        centre,
+        distances,
+        target,
+        rank,
+        units.lattice(frame, sample.values),
+        guard,
+        baseline,
+    )
 
 
 def _frame(sample: Sample, settings: Settings, covariance: Floats | None) -> tuple[Frame, Floats | None]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from irstream.estimator.loop import Program, Run, paper_steps, reweight, untrimmed
@@ -29,5 +31,5 @@ def paper_run(model: Model, settings: Settings, screens: Screens, epsilon: float
         solver=settings.solver,
     )
     if not epsilon:
-        return untrimmed(screens.cloud, program)
+        return replace(untrimmed(screens.cloud, program), gap=0.0)  # the only weights there are
     return reweight(screens.cloud, program, model.centre, max(epsilon * screens.size - screens.dropped, 0))

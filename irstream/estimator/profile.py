@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from irstream.arrays import Floats, Moments, squared_norms
-from irstream.estimator.tails import commonest, copy_radius, spectral_noise, tail_limit
+from irstream.estimator.tails import commonest, copy_radius, noise_margin, spectral_noise, tail_limit
 from irstream.estimator.units import RIDGE, whitened
 from irstream.solvers.spectrum import largest
 
 _SPLITS = 7
-_MOST_MARGIN = 3.0
 _FLOOR = 0.05
 
 
@@ -46,8 +45,7 @@ def measure_profile(values: Floats, mean: Floats, covariance: Floats, rows: int)
         1 - norms / rows, 0.01
     )  # as if the covariance had been fitted without the row
     # Real tails make the noise itself vary from batch to batch, so they get a margin.
-    tails = np.minimum(norms, np.quantile(norms, 0.99)).var() / max(2 * np.vdot(target, target), 1)
-    margin = float(np.clip(tails, 1, _MOST_MARGIN))
+    margin = noise_margin(norms, target)
     point, distances = commonest(points, norms)
     return Profile(
         noise_factor=max(_split_noise(points, target), 1.0) * margin,
@@ -73,7 +71,9 @@ def _split_noise(points: Floats, target: Floats) -> float:
         whitening = np.linalg.inv(np.linalg.cholesky(reference.covariance + ridge)).T
         batch = (second - reference.mean) @ whitening
         norms = squared_norms(batch)
-        usual = batch[norms <= np.quantile(norms, 0.995, method="lower")]  # trimming so few costs nothing
+        usual = batch[
+            norms <= np.sort(norms)[-1 - max(len(norms) // 200, min(len(norms) // 20, 6))]
+        ]  # trimming so few costs nothing
         excess = largest(Moments.of(usual).covariance - whitening.T @ reference.covariance @ whitening)
         factors.append(((np.sqrt(1 + max(excess, 0)) - 1) / expected) ** 2)
     return float(np.median(factors))

@@ -11,29 +11,32 @@ import numpy as np
 
 from irstream.arrays import Floats
 from irstream.estimator import evidence
-from irstream.estimator.core import FEW_ROWS, Core, find_core
+from irstream.estimator.core import FEW_ROWS, Core, find_core, tied_variances
 from irstream.estimator.evidence import Proposal
 from irstream.estimator.loop import Program, Run, grid, reweight, untrimmed
 from irstream.estimator.median import held_median
 from irstream.estimator.model import Model
 from irstream.estimator.screens import Screens
 from irstream.estimator.settings import Settings
-from irstream.estimator.tails import tail_limit
+from irstream.estimator.tails import noise_margin
 from irstream.passes.rule import Quadratic
 
 
 class Caution(NamedTuple):
     """How readily rows are given up when the good rows' covariance is not known.
 
-    A row is trimmed from about √`price` standard deviations out. Clusters that make up more than
-    `most_cluster` of the rows must be `stricter` times as far out as others, in squared distance.
+    Distances are squared standard deviations. A single row is trimmed from about `price` on, and a cluster
+    from `apart` on. Clusters beyond the share `most_cluster` may be a second population, and need `far_apart`.
     """
 
     price: float = 20.0
+    apart: float = 7.0
     most_cluster: float = 0.3
-    stricter: float = 4.0
+    far_apart: float = 50.0
 
 
+_PER_SHARE = 30.0  # the larger a cluster, the more it costs to be wrong about it
+_NO_SKEW = 25.0  # a cluster this far beyond a valley is no tail of the good rows
 MOST_EPSILON = 0.49
 _KNOWN_PRICE = 4.0
 _TOLD_PRICE = 2.5
@@ -48,30 +51,42 @@ class Search:
         self.model, self.settings = model, settings
         self.told = not isinstance(settings.epsilon, str)
         epsilon = MOST_EPSILON if isinstance(settings.epsilon, str) else float(settings.epsilon)
-        self.caution = caution._replace(stricter=1.0) if self.told else caution
+        self.caution = caution._replace(most_cluster=epsilon) if self.told else caution
         self.screens = Screens(model, epsilon, whole)
         self.centre = model.centre
         self.core: Core | None = None
         self.unclustered = self.screens.cloud.total  # the sample without the rows beyond a valley
-        self.noise = model.noise(len(model.points))
-        known = model.target is not None
         self.program = Program(
             epsilon,
             np.eye(len(model.centre)) if model.target is None else model.target,
-            settings.tol or self.noise,
-            1.0,
-            settings.iterations or _STEPS,
+            accuracy=1.0,
+            unit=1.0,
+            steps=settings.iterations or _STEPS,
             exact=settings.iterations is not None,
-            price=(_TOLD_PRICE if self.told else _KNOWN_PRICE) if known else caution.price,
+            price=caution.price if model.target is None else _TOLD_PRICE if self.told else _KNOWN_PRICE,
             solver=settings.solver,
         )
+        self._calibrate()
+
+    def _calibrate(self) -> None:
+        """Set the noise, and with no target the variance that is never an excess, by the rows that are left."""
+        model, cloud, rows = self.model, self.screens.cloud, float(self.screens.size)
+        distances = cloud.distances(self.centre)
+        if model.target is None:
+            typical = np.partition(distances, len(distances) // 2)[len(distances) // 2] / cloud.width
+            level = float(max(typical, tied_variances(cloud.points).max(), 1e-12))
+            self.program = replace(self.program, target=level * np.eye(cloud.width), unit=level)
+        elif model.baseline is None:
+            rows /= noise_margin(distances, model.target)
+        self.noise = model.noise(rows)
+        self.program = replace(self.program, accuracy=self.settings.tol or self.noise)
 
     def run(self) -> Run:
         """Screen and solve in turn, until no more evidence turns up."""
         model, screens = self.model, self.screens
         self._part([Quadratic.distance(self.centre)])
         if model.target is not None and self.settings.two_sided:
-            self._screen(evidence.copies(screens.cloud, model))
+            self._screen(evidence.copies(screens.cloud, model, self.noise))
         tail_is_cut = self._cut_baseline_tail()
         for _ in range(_ROUNDS):
             if self._part(self._excess_scores(self.program.target)):
@@ -97,7 +112,7 @@ class Search:
             other = self._solve(replace(self.program, two_sided=True, price=_TWO_SIDED_PRICE), always=True)
             if self._part_trimmed(other):
                 return None
-            if other.excess <= self.noise and not evidence.variance_is_missing(
+            if evidence.looks_gaussian(cloud, other, self.noise) and not evidence.variance_is_missing(
                 cloud, other, model, self.noise
             ):
                 return other
@@ -110,14 +125,16 @@ class Search:
         plain = untrimmed(cloud, program)
         if plain.gap <= program.tolerance and not always and not program.exact:
             return plain
-        top = math.log1p(plain.history[0].objective)
-        guesses = np.expm1(np.linspace(0, top, min(_GRID, 1 + int(top))))
+        top = math.log1p(plain.excess / program.unit)
+        guesses = program.unit * np.expm1(np.linspace(0, top, min(_GRID, 1 + int(top))))
         jobs = [
             partial(reweight, cloud, program, self.centre, self.screens.budget, guess) for guess in guesses
         ]
 
         def cost(run: Run) -> float:
-            return math.log1p(max(run.excess, 0)) + (program.price or 0) * (1 - run.moments.mass / cloud.size)
+            return math.log1p(max(run.excess, 0) / program.unit) + (program.price or 0) * (
+                1 - run.moments.mass / cloud.size
+            )
 
         return min(grid(cloud, jobs), key=cost)
 
@@ -135,7 +152,7 @@ class Search:
 
     def _excess_scores(self, reference: Floats) -> list[Quadratic]:
         excess = self.screens.cloud.total.covariance - reference
-        return evidence.excess_scores(excess, self.centre, self.noise)
+        return evidence.excess_scores(excess, self.centre, self.noise * self.program.unit)
 
     def _part_trimmed(self, run: Run) -> bool:
         if run.solution is None or run.solution.weights.min() > 0.5:
@@ -144,16 +161,27 @@ class Search:
 
     def _part(self, scores: list[Quadratic]) -> bool:
         """Screen out the first cluster that one of the scores shows."""
-        screens, target, caution = self.screens, self.model.target, self.caution
-        for score in scores:
-            if target is None:
-                most = caution.most_cluster * screens.size - screens.dropped
-                proposal = evidence.cluster_apart(screens.cloud, score, most, caution.stricter)
-            else:
-                proposal = evidence.cluster_off_target(screens.cloud, score, target, self.noise)
-            if self._screen(proposal):
-                self.unclustered = screens.cloud.total
-                return True
+        model = self.model
+        if model.target is None:
+            return any(self._part_unknown(score) for score in scores)
+        return any(
+            self._screen(evidence.cluster_off_target(self.screens.cloud, s, model, self.noise))
+            for s in scores
+        )
+
+    def _part_unknown(self, candidate: Quadratic) -> bool:
+        screens, caution = self.screens, self.caution
+        for score, threshold, count, distance in evidence.clusters_apart(
+            screens.cloud, candidate, self.model
+        ):
+            large = screens.dropped + count > caution.most_cluster * screens.size
+            if distance >= (
+                caution.far_apart if large else caution.apart + _PER_SHARE * count / screens.size
+            ):
+                dropped = self._screen((score, threshold))
+                if distance >= _NO_SKEW:
+                    self.unclustered = screens.cloud.total
+                return dropped
         return False
 
     def _cut_baseline_tail(self) -> bool:
@@ -176,17 +204,13 @@ class Search:
             most_share = self.caution.most_cluster - self.screens.dropped / self.screens.size
             proposal = None if self.core is None else evidence.off_core(self.core, most_share)
             if proposal is not None:
-                dropped = self._screen(proposal)
-                self.unclustered = self.screens.cloud.total
-                return dropped
-        distance = Quadratic.distance(run.moments.mean)
-        distances = self.screens.scores(distance)
-        kept = distances if run.solution is None else distances[run.solution.weights > 0.5]
-        return self._screen((distance, tail_limit(kept)))
+                return self._screen(proposal)
+        return self._screen(evidence.beyond_tail(cloud, run))
 
     def _screen(self, proposal: Proposal) -> bool:
         if proposal is None or not self.screens.add(*proposal):
             return False
         cloud = self.screens.cloud
         self.centre = held_median(cloud.points, self.centre, math.sqrt(self.model.rank), 2e-2)[0]
+        self._calibrate()
         return True

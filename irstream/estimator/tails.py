@@ -6,14 +6,15 @@ import math
 
 import numpy as np
 
-from irstream.arrays import Floats
+from irstream.arrays import Floats, Integers
 
 _BIN = 0.08  # on a scale that is linear near the median score and logarithmic far from it
-_WINDOWS = (2, 4, 8, 16)
-_DEPTH = 3.0  # a peak holds this many times a valley's rows
-_SIGNIFICANCE = 2.2  # the difference of two counts' square roots has a noise of about 0.7
-_THINNESS = 0.2
+_WIDTHS = np.array([2, 4, 8, 16, 32])
+_DEPTH = 3.0  # a peak is this many times as dense as a valley
+_EVIDENCE = 9.0  # a log likelihood ratio, high because hundreds of windows are compared
+_THINNESS = 0.3
 _WIDE_GAP = 25
+_MOST_MARGIN = 3.0
 _RARITY = 2e-5
 _SURELY_NEAR = 30.0  # 5.5 standard deviations
 
@@ -34,23 +35,47 @@ def valleys(scores: Floats) -> list[float]:
     middle = ordered[(count - 1) // 2]
     spread = max(middle - ordered[count // 8], 1e-3 * abs(middle), 1e-9)
     heights = np.arcsinh((ordered[count // 2 :] - middle) / spread)
-    totals = np.concatenate(([0], np.bincount((heights / _BIN).astype(np.intp)).cumsum()))
-    for window in _WINDOWS:
-        if len(totals) <= window + 1:
-            break
-        counts = np.append(totals[window:], [totals[-1]] * (window - 1)) - totals[:-1]
-        peaks = np.maximum.accumulate(counts[::-1])[::-1][window:]
-        counts, beyond = counts[:-window], totals[-1] - totals[window:-1]
-        low = (peaks >= _DEPTH * counts) & (np.sqrt(peaks) - np.sqrt(counts) >= _SIGNIFICANCE)
-        # A spike amid the good rows is not apart from them: a cut below it would take their tail too.
-        places = np.flatnonzero(low & (counts <= _THINNESS * window * _BIN * beyond))
-        if len(places):
-            stretches = np.split(places, np.flatnonzero(places[1:] - places[:-1] > 1) + 1)
-            floors = [stretch[counts[stretch] == counts[stretch].min()][:_WIDE_GAP] for stretch in stretches]
-            return [
-                middle + spread * math.sinh((floor[len(floor) // 2] + window / 2) * _BIN) for floor in floors
-            ]
-    return []
+    counts = np.bincount((heights / _BIN).astype(np.intp))
+    totals = np.concatenate(([0], counts.cumsum(), np.full(2 * _WIDTHS[-1], len(heights))))
+    starts = np.arange(len(counts) + _WIDTHS[-1])
+    windows = totals[starts + _WIDTHS[:, None]] - totals[starts]
+    peaks = np.maximum.accumulate(windows[:, ::-1], axis=1)[:, ::-1]
+    # Axes: the peak's width, the valley's width, and the valley's first bin.
+    ends = starts[: len(counts)] + _WIDTHS[:, None]
+    peak, valley = peaks[:, ends], windows[:, : len(counts)]
+    fair = (_WIDTHS[:, None] / (_WIDTHS[:, None] + _WIDTHS))[:, :, None]
+    both = np.maximum(peak + valley, 1)
+    evidence = _log_ratio(peak, both * fair) + _log_ratio(valley, both * (1 - fair))
+    deep = ((evidence >= _EVIDENCE) & (peak * (1 - fair) >= _DEPTH * valley * fair)).any(0)
+    # A spike amid the good rows is not apart from them: a cut below it would take their tail too.
+    deep &= valley <= _THINNESS * _BIN * _WIDTHS[:, None] * (len(heights) - totals[ends])
+    if not deep.any():
+        return []
+    narrowest = deep.any(1).argmax()
+    places, depths = np.flatnonzero(deep[narrowest]), valley[narrowest]
+    # Places belong to one valley unless a crowd lies between them.
+    crowds = np.maximum.reduceat(depths, places)[:-1]
+    apart = crowds >= 1.5 * np.maximum(depths[places[1:]], depths[places[:-1]]) + 3
+    found = []
+    for stretch in np.split(places, np.flatnonzero(apart) + 1):
+        floor = stretch[depths[stretch] == depths[stretch].min()][:_WIDE_GAP]
+        found.append(middle + spread * math.sinh((floor[len(floor) // 2] + _WIDTHS[narrowest] / 2) * _BIN))
+    return found
+
+
+def _log_ratio(count: Integers, expected: Floats) -> Floats:
+    return count * np.log(np.maximum(count, 1) / expected)
+
+
+def tail_weight(distances: Floats, target: Floats) -> float:
+    """How much more squared distances vary than those of Gaussian rows with this covariance."""
+    return max(float(distances.var()) / max(2 * float(np.vdot(target, target)), 1.0), 1.0)
+
+
+def noise_margin(distances: Floats, target: Floats) -> float:
+    """A factor on the Gaussian noise's variance for rows with these tails, the rarest aside."""
+    cap = np.partition(distances, 99 * (len(distances) - 1) // 100)[99 * (len(distances) - 1) // 100]
+    return min(tail_weight(np.minimum(distances, cap), target), _MOST_MARGIN)
 
 
 def tail_limit(distances: Floats) -> float:

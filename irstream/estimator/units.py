@@ -80,3 +80,14 @@ def common_scale(values: Floats, origin: Floats) -> float:
         squares = squared_norms((values - origin) / unit)
     squares = np.sort(squares[squares > 0])
     return unit * float(np.sqrt(squares[(len(squares) - 1) // 2] / len(origin))) if len(squares) else 1.0
+
+
+def lattice(frame: Frame, values: Floats) -> Floats:
+    """For each column with many rows on its median, the move in the frame to its nearest other value."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        sizes = np.abs(frame.standardise(values[:: len(values) // 2048 + 1].astype(float, copy=False)))
+    tied = np.flatnonzero(np.count_nonzero(sizes == 0, axis=0) > 2 + len(sizes) // 50)
+    steps = np.where(sizes[:, tied] > 0, sizes[:, tied], np.inf).min(0)
+    moves = np.zeros((len(tied), sizes.shape[1]))
+    moves[np.arange(len(tied)), tied] = np.where(steps < _GROSS, steps, 0)
+    return moves if frame.whitening is None else moves @ frame.whitening

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from irstream.arrays import Moments
-from irstream.estimator.loop import Run, reweight
+from irstream.estimator.loop import Program, Run, reweight
 from irstream.estimator.model import Model
 from irstream.estimator.questions import Asking
 from irstream.estimator.screens import Screens
@@ -58,16 +58,15 @@ def verify(
     model: Model, screens: Screens, run: Run, rows: int, tol: float | None, weighed: Weighed | None = None
 ) -> Asking[Outcome]:
     """Read all rows until the weights are feasible and the gap is small. `weighed` is a first measurement."""
-    program, rule = run.program, rule_of(screens, run)
-    tolerance = tol or max(
-        program.tolerance * model.noise(rows) / model.noise(screens.size), _floor(model, run)
-    )
+    accuracy = tol or max(run.program.accuracy * model.noise(rows) / model.noise(screens.size), _floor(run))
+    program, rule = replace(run.program, accuracy=accuracy), rule_of(screens, run)
+    tolerance = program.tolerance
     mass, corrected, eased, best = rows * (1 - program.epsilon), False, False, None
     for _ in range(_MOST_PASSES):
         if weighed is None:
             (weighed,) = yield question(model, [(rule, run)])
         outcome = Outcome(
-            rule, run, weighed.moments, weighed.flagged, _gap(rule, run, weighed, rows), tolerance
+            rule, run, weighed.moments, weighed.flagged, _gap(program, rule, run, weighed, rows), tolerance
         )
         slack = weighed.slack_for(mass * (1 - 1e-9))
         # Where no slack is enough, more rows than ε are beyond the reach of the arithmetic, and stay out.
@@ -81,16 +80,16 @@ def verify(
         if slack is not None and (not feasible or (unspent and not eased)) and not noisy:
             rule, eased = replace(rule, slack=rule.slack + slack), True
         else:
-            run = observer().stage("correct", partial(_correct, screens, outcome, weighed, rows))
+            run = observer().stage("correct", partial(_correct, program, screens, outcome, weighed, rows))
             rule, corrected, eased = rule_of(screens, run), True, False
         weighed = None
     return best or replace(outcome, gap=max(outcome.gap, 1.0))
 
 
-def _floor(model: Model, run: Run) -> float:
+def _floor(run: Run) -> float:
     """The default tolerance's floor: what a corrected sample can resolve, and the paper's own bias."""
     bias = run.program.epsilon / 2 if run.program.price is None else 0.0
-    return max(_SMALLEST_TOLERANCE, run.program.tolerance / 4, bias)
+    return max(_SMALLEST_TOLERANCE, run.program.accuracy / 4, bias)
 
 
 def _pivot(rule: Rule, run: Run) -> float:
@@ -100,11 +99,11 @@ def _pivot(rule: Rule, run: Run) -> float:
     return pivot if run.problem.price is None else max(pivot, run.problem.price)
 
 
-def _gap(rule: Rule, run: Run, weighed: Weighed, rows: int) -> float:
+def _gap(program: Program, rule: Rule, run: Run, weighed: Weighed, rows: int) -> float:
     """The duality gap of the program over all rows that pass the screens."""
     moments, size = weighed.moments, rows - weighed.screened
     budget = max(run.program.epsilon * rows - weighed.screened, 0)
-    problem = replace(run.problem, size=size, budget=budget)
+    problem = program.problem(size, budget, run.problem.centre, run.problem.price)
     if budget < 1 or rule.slack > _SCREENS_EASED:
         return 0.0  # the screens have spent all of ε, so there is no other choice of weights
     if run.solution is None:
@@ -114,7 +113,7 @@ def _gap(rule: Rule, run: Run, weighed: Weighed, rows: int) -> float:
     return problem.gap(upper, lower)
 
 
-def _correct(screens: Screens, outcome: Outcome, weighed: Weighed, rows: int) -> Run:
+def _correct(program: Program, screens: Screens, outcome: Outcome, weighed: Weighed, rows: int) -> Run:
     """Solve again on the sample, with its moments replaced by the table's as far as they were measured."""
     cloud, share, run = screens.cloud, screens.size / rows, outcome.run
     with one_blas_thread():
@@ -122,6 +121,6 @@ def _correct(screens: Screens, outcome: Outcome, weighed: Weighed, rows: int) ->
         correction = Moments(0.0, 0 * own.first, 0 * own.second).plus(weighed.moments, share).plus(own, -1)
         cloud = cloud.corrected(correction, share * (rows - weighed.screened))
         budget = max(share * (run.program.epsilon * rows - weighed.screened), 0)
-        program = replace(run.program, tolerance=0.6 * outcome.tolerance)
+        program = replace(program, accuracy=0.6 * program.accuracy)
         centre = screens.model.centre if program.exact else weighed.moments.mean
         return reweight(cloud, program, centre, budget, run.excess, run.solution)

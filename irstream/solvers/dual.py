@@ -31,7 +31,9 @@ def solve(cloud: Cloud, problem: Problem, start: Solution | None = None) -> Solu
         subspace = Subspace(cloud, problem, basis)
         # The tolerance allows for the noise in the worst of all directions. Along a few chosen ones the
         # noise is far smaller, so these are solved more closely.
-        tolerance = min(0.8 * problem.tolerance, max(problem.tolerance / 10, _CLOSE_ENOUGH))
+        tolerance = min(
+            0.8 * problem.tolerance, max(problem.tolerance / (40 if problem.two_sided else 10), _CLOSE_ENOUGH)
+        )
         iterate = Ascent(subspace, subspace.embed(form), ramp, tolerance).run()
         form, ramp = subspace.form(iterate.matrix), RAMP_SHRINK * iterate.ramp
         moments = cloud.moments(iterate.weights)
