@@ -74,7 +74,7 @@ def check(
         ('fail', 'contamination', ['2'])
     """
     options = ReadOptions(columns=columns, **reading)
-    _check_arguments(options, history, new_rows, min_rows)
+    check_arguments(options, history, new_rows, min_rows)
     secrets = options.storage_options
     request = Request.of(baseline=as_baseline(baseline, secrets), epsilon=epsilon, seed=seed)
     examination = Examination(request, with_defaults(levels), options, thorough=report is not None)
@@ -105,7 +105,8 @@ def check(
             return stored
 
 
-def _check_arguments(options: ReadOptions, history: Location | None, new_rows: bool, min_rows: Any) -> None:
+def check_arguments(options: ReadOptions, history: Location | None, new_rows: bool, min_rows: Any) -> None:
+    """Refuse arguments of `check` that do not go together."""
     if options.by is not None:
         raise InputError("check compares one population with its baseline. Check each group on its own.")
     if new_rows and history is None:
