@@ -1,0 +1,103 @@
+"""What each command does with its arguments. Those not named here are the library's own keywords."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from typing import Any
+
+import numpy as np
+
+import irstream
+from irstream.arrays import Floats
+from irstream.cli.prefect_commands import demo, serve
+from irstream.cli.terminal import show, showing_progress
+from irstream.errors import InputError
+from irstream.output import summaries
+from irstream.output.destination import check_destination
+from irstream.output.files import as_dict, check_output, write_result
+from irstream.passes.checkpoint import checkpointing
+from irstream.passes.cluster import on_cluster
+from irstream.sources import ReadOptions, open_rows
+from irstream.storage import StorageOptions
+
+
+def estimate(
+    data: str, by: str | None = None, output: str | None = None, as_json: bool = False, **options: Any
+) -> int:
+    """`irstream estimate`."""
+    storage_options, covariance = options["storage_options"], options.get("covariance")
+    if output is not None:
+        check_output(output, [data, options.get("baseline"), covariance], storage_options)
+    if covariance not in (None, "isotropic"):
+        options["covariance"] = _read_matrix(options["covariance"], storage_options)
+    with _running(**options) as rest:
+        result = (
+            irstream.robust_mean(data, **rest) if by is None else irstream.robust_mean_by(data, by, **rest)
+        )
+    if output is not None:
+        write_result(result, output, storage_options)
+    show(summaries.of_result(result), lambda: as_dict(result), as_json)
+    return 0
+
+
+def baseline(data: str, output: str, as_json: bool = False, **options: Any) -> int:
+    """`irstream baseline`."""
+    check_destination(output, [data], options["storage_options"])
+    with _running(**options) as rest:
+        fitted = irstream.fit_baseline(data, **rest)
+    fitted.save(output, options["storage_options"])
+    content = {name: getattr(fitted, name) for name in ("columns", "rows", "epsilon", "left_out", "warnings")}
+    show(summaries.of_baseline(fitted, output), lambda: {"mean": fitted.mean.tolist(), **content}, as_json)
+    return 0
+
+
+def check(data: str, strict: bool = False, as_json: bool = False, **options: Any) -> int:
+    """`irstream check`."""
+    if "report" in options:
+        check_destination(options["report"], [data, options["baseline"]], options["storage_options"])
+    with _running(**options) as rest:
+        verdict = irstream.check(data, **rest)
+    show(summaries.of_verdict(verdict), verdict.to_dict, as_json)
+    return int(summaries.fails(verdict, strict))
+
+
+def clean(data: str, output: str, quarantine: str, as_json: bool = False, **options: Any) -> int:
+    """`irstream clean`."""
+    with _running(**options) as rest:
+        cleaned = irstream.clean(data, output, quarantine, **rest)
+    show(summaries.of_cleaned(cleaned, output, quarantine), cleaned.to_dict, as_json)
+    return 0
+
+
+COMMANDS: dict[str, Callable[..., int]] = {
+    command.__name__: command for command in (estimate, baseline, check, clean, serve, demo)
+}
+
+
+@contextmanager
+def _running(
+    scheduler: str | None = None,
+    workers: int | None = None,
+    wait: float | None = None,
+    checkpoint: str | None = None,
+    **rest: Any,
+) -> Iterator[dict[str, Any]]:
+    """Set up what the cluster flags ask for, and give the other options."""
+    on_threads = scheduler is None and workers is None
+    with (
+        showing_progress(),
+        nullcontext() if on_threads else on_cluster(scheduler, workers, wait),
+        checkpointing(checkpoint),
+    ):
+        yield rest
+
+
+def _read_matrix(location: str, storage_options: StorageOptions) -> Floats:
+    rows = open_rows(location, ReadOptions(storage_options=storage_options))
+    if rows.size != len(rows.columns):
+        raise InputError(
+            f"--covariance takes a square matrix, and {rows.name} has {rows.size:,} rows of "
+            f"{len(rows.columns):,} numbers. Give one row and one column for each column of the data."
+        )
+    return np.concatenate([block.load().values for block in rows.blocks])

@@ -1,0 +1,99 @@
+"""Serve the check on a schedule."""
+
+from __future__ import annotations
+
+import inspect
+import json
+import os
+from datetime import timedelta
+from typing import Any
+
+import httpx
+from prefect import get_client, serve
+from prefect.deployments.runner import EntrypointType
+from prefect.exceptions import PrefectException
+from prefect.schedules import Cron, Interval
+from prefect.settings import get_current_settings
+
+from irstream.errors import ClusterError, InputError
+from irstream.estimator.request import Request
+from irstream.flows.artifacts import slug
+from irstream.flows.checking import check_flow
+from irstream.output.credentials import VARIABLE
+from irstream.output.destination import check_destination
+from irstream.passes.cluster import check_cluster
+from irstream.quality.checking import check_arguments
+from irstream.quality.levels import with_defaults
+from irstream.sources import ReadOptions
+from irstream.storage import StorageOptions, absolute, redact
+
+_LOCATIONS = ("data", "baseline", "history", "report", "checkpoint")
+
+
+def serve_check(
+    name: str | None = None,
+    every: float | None = None,
+    cron: str | None = None,
+    timezone: str | None = None,
+    storage_options: StorageOptions = None,
+    **given: Any,
+) -> None:
+    """Run `check_flow` on a schedule until stopped. `given` holds its parameters and those of `check`."""
+    parameters = _parameters(given, storage_options)
+    try:
+        if every is None:
+            schedule = Cron(cron or "", timezone=timezone)
+        else:
+            schedule = Interval(timedelta(seconds=every), timezone=timezone)
+        deployment = check_flow.to_deployment(
+            name or slug(given["data"]),
+            schedule=schedule,
+            parameters=parameters,
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+    except (ValueError, OverflowError, PrefectException) as error:
+        cause = error.errors()[0]["msg"] if hasattr(error, "errors") else str(error)
+        raise InputError(f"{cause.rstrip('.')}. Check --every, --cron, --timezone and --name.") from None
+    _check_server()
+    # A deployment's parameters are stored on the server, so the runs get these from this process instead.
+    os.environ[VARIABLE] = json.dumps(storage_options or {})
+    serve(deployment, limit=1)  # type: ignore[arg-type]
+
+
+def _parameters(given: dict[str, Any], storage_options: StorageOptions) -> dict[str, Any]:
+    """The flow's parameters, checked now: a mistake would otherwise fail every run, and only later."""
+    given = {key: absolute(value) if key in _LOCATIONS else value for key, value in given.items()}
+    for key in _LOCATIONS:
+        if redact(given.get(key)) != str(given.get(key)):
+            raise InputError(
+                f"{redact(given[key])} holds a password or token, which the Prefect server would store. "
+                f"Give it with --storage-option or in {VARIABLE} instead."
+            )
+    own = inspect.signature(check_flow.fn).parameters
+    options = {key: value for key, value in given.items() if key not in own}
+    settings = {key: value for key, value in options.items() if key in ("epsilon", "seed")}
+    reading = ReadOptions(**{key: options[key] for key in options.keys() - {*settings, "min_rows"}})
+    check_arguments(reading, given.get("history"), given.get("new_rows", False), given.get("min_rows"))
+    check_cluster(given.get("scheduler"), given.get("workers"))
+    with_defaults(given.get("levels"))
+    Request.of(baseline=given["baseline"], storage_options=storage_options, **settings)
+    if "report" in given:
+        check_destination(given["report"], [given["data"], given["baseline"]], storage_options)
+    return {**{key: value for key, value in given.items() if key in own}, "options": options}
+
+
+def _check_server() -> None:
+    address = get_current_settings().api.url
+    if not address:
+        raise InputError(
+            "A schedule needs a Prefect server, and none is set. Start one with `prefect server start`, "
+            "and set PREFECT_API_URL=http://127.0.0.1:4200/api."
+        )
+    try:
+        with get_client(sync_client=True) as client:
+            client.read_deployments(limit=1)
+    except httpx.HTTPError as error:
+        raise ClusterError(
+            f"Cannot reach the Prefect server at {redact(address)}: {redact(error)}. "
+            "Check PREFECT_API_URL, and that the server is running."
+        ) from None

@@ -1,0 +1,1 @@
+"""Results as files and as words, for the commands and the flows alike."""
