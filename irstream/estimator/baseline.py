@@ -104,6 +104,7 @@ def restrict(baseline: Baseline, positions: Sequence[int]) -> Baseline:
         baseline,
         columns=tuple(baseline.columns[position] for position in chosen),
         covariance=baseline.covariance[np.ix_(chosen, chosen)],
+        tail=baseline.tail * len(baseline.columns) / len(chosen),  # at worst, these hold all of a distance
         **{name: getattr(baseline, name)[chosen] for name in _BY_COLUMN},
     )
 
