@@ -24,12 +24,11 @@ _FORMATS = {
 
 def open_writer(data: Any, options: ReadOptions, targets: Sequence[Target]) -> Writer:
     """The writer for these data, unless a target's name promises another format."""
-    library = type(data).__module__.partition(".")[0]
-    if library == "dask":
+    if type(data).__module__.startswith("dask."):
         raise InputError(
             "clean does not write Dask collections. Save it as Parquet or Zarr, and pass the path."
         )
-    if library != "pandas" and hasattr(data, "__arrow_c_stream__"):
+    if hasattr(data, "__arrow_c_stream__") and not hasattr(data, "loc"):  # pandas and xarray hold more
         from irstream.quality.cleaning.frame_output import as_table
 
         data = as_table(data)  # a stream can be read only once
@@ -74,9 +73,7 @@ def _in_zarr(data: Any, rows: Rows) -> Any:
     if rows.in_memory and hasattr(data, "to_zarr"):
         data.to_zarr(store, consolidated=False, write_empty_chunks=True)
     elif isinstance(data, np.ndarray) and data.dtype.kind in "biuf":
-        values = (
-            data.astype(float).filled(np.nan) if isinstance(data, np.ma.MaskedArray) else np.asarray(data)
-        )
+        values = np.where(np.ma.getmask(data), np.nan, data) if np.ma.is_masked(data) else np.asarray(data)
         chunks = (rows.blocks[0].size, *values.shape[1:])
         zarr.create_array(store, data=values, chunks=chunks, config={"write_empty_chunks": True})
     else:

@@ -27,7 +27,9 @@ _DELIMITERS = {".csv": ",", ".tsv": "\t"}
 def as_table(data: Any) -> pa.Table:
     """A pandas frame, or whatever offers Arrow's stream interface, as an Arrow table."""
     try:
-        return pa.Table.from_pandas(data) if isinstance(data, pd.DataFrame) else pa.table(data)
+        if isinstance(data, pd.DataFrame):
+            return pa.Table.from_pandas(data, preserve_index=_has_labels(data))
+        return pa.table(data)
     except (pa.ArrowException, ValueError, OverflowError) as error:
         raise InputError(
             f"Cannot store this {type(data).__name__} as a table: {'; '.join(map(str, error.args))}. "
@@ -72,6 +74,9 @@ class FrameWriter(Writer):
             notes["reason"] = list(map(as_text, notes["reason"]))
             names = note_names([*whole.columns, *whole.index.names])
             frame = frame.assign(**dict(zip(names, notes.values(), strict=True)))
-        counted = whole.index.names == [None] and whole.index.equals(pd.RangeIndex(len(whole)))
         with storage.writing(draft.path, draft.target.options) as file:
-            frame.to_csv(file, sep=_DELIMITERS[draft.target.suffix], index=not counted, mode="wb")
+            frame.to_csv(file, sep=_DELIMITERS[draft.target.suffix], index=_has_labels(whole), mode="wb")
+
+
+def _has_labels(frame: pd.DataFrame) -> bool:
+    return frame.index.names != [None] or not frame.index.equals(pd.RangeIndex(len(frame)))

@@ -137,7 +137,9 @@ def _gap_reasons(values: Floats, columns: Sequence[str]) -> list[str]:
     for pattern in set(patterns):
         parts = []
         for kind, word in ((1, "missing"), (2, "infinite")):
-            if names := [columns[at] for at in np.flatnonzero(np.frombuffer(pattern, np.uint8) == kind)]:
+            if names := [
+                columns[at] for at in np.flatnonzero(np.frombuffer(pattern, np.uint8) == kind).tolist()
+            ]:
                 parts.append(f"{word} value in {listing(names, _NAMED_GAPS)}")
         texts[pattern] = "; ".join(parts)
     return [texts[pattern] for pattern in patterns]

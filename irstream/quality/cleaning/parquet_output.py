@@ -16,6 +16,7 @@ from irstream.arrays import Mask
 from irstream.quality.cleaning.drafts import Draft
 from irstream.quality.cleaning.jobs import Job
 from irstream.quality.cleaning.marks import NOTES, Marks, note_names, with_notes
+from irstream.quality.cleaning.parquet_index import with_stored_index
 from irstream.quality.cleaning.targets import Target
 from irstream.quality.cleaning.writer import Writer
 from irstream.sources import ParquetOrigin, sizes
@@ -91,7 +92,10 @@ class _Part:
         if table is None and not even_if_empty:
             return
         with reopen(self.file, self.options) as source:
-            schema, footer = source.schema_arrow, source.metadata
+            schema, footer = (
+                with_stored_index(source.schema_arrow.empty_table(), np.arange(0)).schema,
+                source.metadata,
+            )
         metadata = {key: value for key, value in (footer.metadata or {}).items() if key != b"ARROW:schema"}
         metadata |= schema.metadata or {}
         if quarantined:
@@ -118,6 +122,7 @@ class _Part:
                 )
                 for batch in source.iter_batches(step, [group], use_threads=False):
                     table = select(pa.Table.from_batches([batch]), chosen[: len(batch)])
+                    table = with_stored_index(table, start - starts[0] + np.flatnonzero(chosen[: len(batch)]))
                     if len(table) and quarantined:
                         yield with_notes(table, self.marks.notes(start, start + len(batch)), self.names)
                     elif len(table):

@@ -101,7 +101,11 @@ def _holds(outer: str, inner: str) -> bool:
     if f"{inner}/".startswith(f"{outer.rstrip('/')}/"):
         return True
     # A second mount, or a file system that ignores case, gives one folder two real paths.
-    lineage = (inner, *PurePath(inner).parents) if os.path.exists(outer) and storage.is_local(inner) else ()
+    lineage = (
+        (PurePath(inner), *PurePath(inner).parents)
+        if os.path.exists(outer) and storage.is_local(inner)
+        else ()
+    )
     return any(os.path.exists(place) and os.path.samefile(outer, place) for place in lineage)
 
 

@@ -159,7 +159,7 @@ def _write_notes(arrays: list[Any], marks: Marks, span: slice) -> None:
 def _checksum(array: Any, box: Box) -> int:
     values = array[box]
     if values.dtype.kind in "OT":
-        return xxhash.xxh3_64_intdigest(ascii(values.tolist()))
+        return xxhash.xxh3_64_intdigest(ascii(values.tolist()).encode())
     return xxhash.xxh3_64_intdigest(np.ascontiguousarray(values).view(np.uint8).data)
 
 
@@ -171,7 +171,7 @@ def _store(draft: Draft) -> Any:
 
 def _open(draft: Draft, path: str) -> Any:
     """A chunk of fill values is written too: a missing one could not be told from one that was lost."""
-    array = zarr.open_array(_store(draft), path=path, mode="r+")
+    array: Any = zarr.open_array(_store(draft), path=path, mode="r+")
     return zarr.Array(zarr.AsyncArray(array.metadata, array.store_path, {"write_empty_chunks": True}))
 
 
