@@ -132,7 +132,8 @@ def _between(rows: Rows, start: int, stop: int) -> Rows:
         first, last, load = max(block.start, start), min(block.start + block.size, stop), block.load
         if first >= last:
             continue
-        if isinstance(load, partial) and load.args == (slice(block.start, block.start + block.size),):
-            block = Block(first, last - first, partial(load.func, slice(first, last)))
+        if isinstance(load, partial) and list(map(type, load.args)) == [slice]:
+            offset = load.args[0].start - block.start
+            block = Block(first, last - first, partial(load.func, slice(first + offset, last + offset)))
         blocks.append(block)
     return replace(rows, blocks=tuple(blocks)).between(start, stop)

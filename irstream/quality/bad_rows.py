@@ -1,85 +1,29 @@
-"""The `contamination` finding: how many rows are bad, where they sit and which columns are to blame."""
+"""The `contamination` finding: how many rows are bad, and which columns are to blame."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import bdtrc
 
-from irstream.arrays import Floats, Integers, Mask
+from irstream.arrays import Floats, Mask
 from irstream.estimator.baseline import TAIL_SHARES, Baseline, distances
 from irstream.estimator.judge import Judge
-from irstream.estimator.per_row import Found, WorstRows
-from irstream.estimator.result import Estimate
+from irstream.estimator.result import Estimate, judge_of
 from irstream.estimator.sample import listing
-from irstream.passes.rule import tiles
 from irstream.quality.levels import Levels
+from irstream.quality.locating import Located, whereabouts
 from irstream.quality.noise import FALSE_ALARMS, more_frequent
 from irstream.quality.verdict import Finding
-from irstream.quality.wording import percent
-from irstream.sources import Cells
+from irstream.quality.wording import number, percent
 
-_STRETCHES, _WORST = 100, 20
+_TELLING = 20  # rows, from which a pattern among them means something
 _GROSS = 4.0  # times the squared distance that hardly any trusted row would exceed
+_THICKER = 1.5  # times the usual share of far rows, on top of it
 _MOST_BLAMED = 2000
 _OUTER = 0.75  # the part of the flagged rows that is compared with the baseline's tail
 _OFTEN, _SOMETIMES = 0.4, 0.05  # shares of the bad rows in which a column is off
-
-
-class Located(NamedTuple):
-    """For each equal stretch of the rows: how many are flagged, and the first and last of those."""
-
-    counts: Integers
-    firsts: Integers
-    lasts: Integers
-    worst: Found
-
-
-@dataclass(frozen=True)
-class Locate:
-    """The pass that finds the flagged among `size` rows from position `first` on. It scores only those."""
-
-    judge: Judge
-    first: int
-    size: int
-    label = "bad rows"
-
-    @property
-    def edges(self) -> Integers:
-        """The first position of each stretch, and the end of the last."""
-        count = min(_STRETCHES, max(self.size // 20, 1))
-        return self.first + np.arange(count + 1) * self.size // count
-
-    def block(self, cells: Cells, start: int) -> Located:
-        flagged = np.flatnonzero(np.concatenate([self._flags(tile) for tile in tiles(cells.values)]))
-        worst = WorstRows(self.judge, _WORST).block(Cells(cells.values[flagged]), 0)
-        positions = start + flagged
-        cuts = np.searchsorted(positions, self.edges)
-        counts, padded = np.diff(cuts), np.append(positions, 0)
-        return Located(
-            counts,
-            np.where(counts, padded[cuts[:-1]], self.first + self.size),
-            np.where(counts, padded[cuts[1:] - 1], -1),
-            worst._replace(positions=positions[worst.positions]),
-        )
-
-    def merge(self, left: Located, right: Located) -> Located:
-        return Located(
-            left.counts + right.counts,
-            np.minimum(left.firsts, right.firsts),
-            np.maximum(left.lasts, right.lasts),
-            WorstRows(self.judge, _WORST).merge(left.worst, right.worst),
-        )
-
-    @np.errstate(over="ignore", invalid="ignore")
-    def _flags(self, values: Floats) -> Mask:
-        points = self.judge.frame.points(values)
-        if not np.isfinite(points.sum()):  # gaps or overflow, which the judge knows how to treat
-            return self.judge(values).flagged
-        return self.judge.rule.weights(points) < 0.5
 
 
 def excess_share(estimate: Estimate, baseline: Baseline, values: Floats, flagged: Mask) -> float:
@@ -108,17 +52,38 @@ def excess_share(estimate: Estimate, baseline: Baseline, values: Floats, flagged
     return share if excess > _OUTER * share else min(share, max(excess, surely))
 
 
-def contamination(
-    estimate: Estimate, judge: Judge, share: float, flagged: Floats, located: Located, levels: Levels
+def describe(estimate: Estimate, good: Floats, flagged: Floats, located: Located) -> tuple[list[str], str]:
+    """The columns to blame, and the finding's message. `good` and `flagged` are the two parts of a sample."""
+    bad = flagged if len(flagged) >= _TELLING else located.worst.values
+    columns, cause = _cause(judge_of(estimate), good, bad)
+    count = estimate.flagged_rows
+    amount = f"{percent(count / estimate.rows)} of the rows ({count:,}) {'is' if count == 1 else 'are'} bad"
+    return columns, f"{amount}, {cause}. {whereabouts(located)}"
+
+
+def thickened_tail(
+    estimate: Estimate, baseline: Baseline, values: Floats, flagged: Mask, levels: Levels
 ) -> Iterator[Finding]:
-    """The finding for an `excess_share`. `flagged` is a sample of the bad rows."""
-    if level := levels.reached(share):
-        columns, cause = _cause(judge, flagged if len(flagged) >= _WORST else located.worst.values)
-        count = estimate.flagged_rows
-        amount = (
-            f"{percent(count / estimate.rows)} of the rows ({count:,}) {'is' if count == 1 else 'are'} bad"
+    """Bad rows may hide among the outermost good ones. Then their number shows them, and only ever warns."""
+    far = distances(values, estimate.mean, baseline.covariance)
+    far /= max(np.median(far) / baseline.profile.typical_distance, 1)  # a wider spread is another finding
+    # The trusted rows have shaped their own covariance, so they lie nearer than new rows would.
+    edges = baseline.tail / np.maximum(1 - baseline.tail * len(baseline.columns) / baseline.rows, 0.01)
+    share, outer = 0.0, flagged
+    for edge, usual in zip(edges, np.add(TAIL_SHARES, baseline.epsilon), strict=True):
+        beyond = far > edge
+        excess, count = beyond.mean() - usual, int(beyond.sum())
+        if excess > max(share, _THICKER * usual) and more_frequent(
+            count, len(far), usual, baseline.rows, len(edges)
+        ):
+            share, outer = float(excess), beyond
+    if share and levels.reached(share):
+        columns, cause = _cause(judge_of(estimate), values[~outer], values[outer])
+        message = (
+            f"About {percent(share)} of the rows or more are bad, {cause}. They lie among the outermost good "
+            "rows, so they show by their number and cannot all be flagged."
         )
-        yield Finding("contamination", level, columns, f"{amount}, {cause}. {_place(located)}", share)
+        yield Finding("contamination", "warn", columns, message, share)
 
 
 def unconverged(estimate: Estimate) -> Iterator[Finding]:
@@ -128,11 +93,18 @@ def unconverged(estimate: Estimate) -> Iterator[Finding]:
         yield Finding("contamination", "warn", [], message, estimate.flagged_rows / estimate.rows)
 
 
-def _cause(judge: Judge, flagged: Floats) -> tuple[list[str], str]:
-    blame = judge.blame(flagged[:: -(-len(flagged) // _MOST_BLAMED) or 1])
+def _cause(judge: Judge, good: Floats, flagged: Floats) -> tuple[list[str], str]:
+    flagged = flagged[:: -(-len(flagged) // _MOST_BLAMED)]
+    blame = judge.blame(flagged)
     blamed = blame.columns[~blame.copied]
     if 2 * len(blamed) < len(blame.columns):
         return [], "being copies of one row"
+    # A stuck value or a code for "no reading" can look normal in each row, and shows only in their number.
+    middle = np.sort(flagged, axis=0)[len(flagged) // 2]
+    stuck = (np.mean(flagged == middle, axis=0) > 0.5) & (np.mean(good == middle, axis=0) < _SOMETIMES)
+    if stuck.sum() == 1 and len(flagged) >= _TELLING:
+        name = judge.columns[stuck.argmax()]
+        return [name], f"mostly where {name!r} is {number(middle[stuck.argmax()], 6)}"
     width = len(judge.columns)
     firsts, anywhere = (np.bincount(part[part >= 0], minlength=width) for part in (blamed[:, 0], blamed))
     order = np.argsort(-(firsts + anywhere), kind="stable")
@@ -143,23 +115,3 @@ def _cause(judge: Judge, flagged: Floats) -> tuple[list[str], str]:
     if names:
         return names, f"mostly in {listing(names)}"
     return [judge.columns[index] for index in order[:3] if anywhere[index]], "with no one column to blame"
-
-
-def _place(located: Located) -> str:
-    """The shortest run of stretches that holds most of the flagged rows, if it is a small part of the data."""
-    counts, total = located.counts, int(located.counts.sum())
-    if total == 1:
-        return f"It is row {located.lasts.max():,}."
-    crowded = np.flatnonzero(counts >= max(counts.max() / 200, 1))
-    sums = np.concatenate(([0], counts.cumsum()))
-    for share in (1, 0.8):
-        spans = [
-            (last - first, first, last)
-            for first in crowded
-            for last in crowded[sums[crowded + 1] - sums[first] >= share * counts[crowded].sum()][:1]
-        ]
-        if spans and min(spans)[0] < len(counts) / 2:
-            _, first, last = min(spans)
-            amount = "They" if sums[last + 1] - sums[first] == total else "Most"
-            return f"{amount} lie between rows {located.firsts[first]:,} and {located.lasts[last]:,}."
-    return "They are scattered through the data."

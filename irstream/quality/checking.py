@@ -75,13 +75,13 @@ def check(
     """
     options = ReadOptions(columns=columns, **reading)
     check_arguments(options, history, new_rows, min_rows)
-    secrets = options.storage_options
-    request = Request.of(baseline=as_baseline(baseline, secrets), epsilon=epsilon, seed=seed)
+    storage_options = options.storage_options
+    request = Request.of(baseline=as_baseline(baseline, storage_options), epsilon=epsilon, seed=seed)
     examination = Examination(request, with_defaults(levels), options, thorough=report is not None)
-    runs = None if history is None else History(history, _options_for(history, secrets))
+    runs = None if history is None else History(history, _options_for(history, storage_options))
     if report is not None:
         _refuse_to_overwrite(report, data, baseline)
-    publish = partial(_publish, runs, report, secrets)
+    publish = partial(_publish, runs, report, storage_options)
     if runs is None or not new_rows:
         rows = open_rows(data, options)
         findings, evidence = examination.of(rows)
@@ -95,9 +95,9 @@ def check(
         new = appended(open_rows(data, options), watermark, fewest)
         if new.mark is None:
             verdict = Verdict(waiting(new, fewest), new.findings, None, new.start, 0)
-            if report is not None and not _exists(report, secrets):  # the last real check's says more
+            if report is not None and not _exists(report, storage_options):  # the last real check's says more
                 page = render(Run.now(new.rows.name, verdict, None), None, runs.recent(TREND_RUNS)[0])
-                storage.write_file(report, page, _options_for(report, secrets))
+                storage.write_file(report, page, _options_for(report, storage_options))
             return verdict
         findings, evidence = examination.of(new.rows)
         verdict = _verdict(new.rows, new.start, findings + new.findings, evidence, "new")

@@ -21,6 +21,7 @@ from irstream.passes.reader import Reader, with_reader
 from irstream.passes.survey import Survey
 from irstream.quality import bad_rows, gaps
 from irstream.quality.levels import Levels
+from irstream.quality.locating import Locate, Located
 from irstream.quality.movement import Movement
 from irstream.quality.rescaling import rescaled
 from irstream.quality.schema import match
@@ -36,7 +37,7 @@ class Evidence:
 
     movement: Movement
     scores: Floats
-    located: bad_rows.Located | None
+    located: Located | None
     edges: Integers
 
 
@@ -52,8 +53,6 @@ class Examination:
     def of(self, rows: Rows) -> tuple[list[Finding], Evidence | None]:
         """The findings, and the evidence if anything could be estimated."""
         assert self.request.baseline is not None
-        if not rows.size:
-            return [Finding("missing", "fail", [], "The data have no rows.", 1.0)], None
         chosen = self.options.columns is not None
         shared, baseline, findings = match(rows, self.request.baseline, self.levels["schema"], chosen)
         if baseline is None:
@@ -83,22 +82,26 @@ class Examination:
         estimate, standard = self._estimate(sample, known, reader)
         judge = judge_of(estimate)
         _, scores, flags = judge(sample.values)
-        flagged = sample.values[flags]
+        good, flagged = sample.values[~flags], sample.values[flags]
         share = bad_rows.excess_share(estimate, standard, sample.values, flags)
-        locate, located = bad_rows.Locate(judge, first, size), None
-        if (share and levels["contamination"].reached(share)) or (self.thorough and estimate.flagged_rows):
-            if sample.whole and not sample.skipped_rows:
-                located = locate.block(Cells(sample.values), first)
-            else:
-                located = reader.read(locate)
-            if share:
-                findings += bad_rows.contamination(
-                    estimate, judge, share, flagged, located, levels["contamination"]
-                )
+        level = levels["contamination"].reached(share) if share else None
+        locate, located = Locate(judge, first, size), None
+        if level or (self.thorough and estimate.flagged_rows):
+            held = len(sample.values) == size
+            located = locate.block(Cells(sample.values), first) if held else reader.read(locate)
+            if level:
+                columns, message = bad_rows.describe(estimate, good, flagged, located)
+                findings.append(Finding("contamination", level, columns, message, float(share)))
         estimate = replace(estimate, passes=reader.passes, _origin=origin)
-        movement = Movement(estimate, known, sample.values[~flags])
-        findings += [*movement.drift(levels["drift"]), *movement.spread(levels["spread"])]
-        findings += bad_rows.unconverged(estimate)
+        movement = Movement(estimate, known, good)
+        # Bad rows that overlap the good are not all flagged, and those that remain loosen relations too.
+        relations = standard is not known or not level
+        moved = [*movement.drift(levels["drift"]), *movement.spread(levels["spread"], relations)]
+        if not (level or moved):
+            findings += bad_rows.thickened_tail(
+                estimate, standard, sample.values, flags, levels["contamination"]
+            )
+        findings += [*moved, *bad_rows.unconverged(estimate)]
         return findings, Evidence(movement, scores, located, locate.edges)
 
     def _estimate(self, sample: Sample, baseline: Baseline, reader: Reader) -> tuple[Estimate, Baseline]:

@@ -19,7 +19,7 @@ from irstream.estimator.units import RIDGE, constant_scales
 from irstream.quality.levels import Levels
 from irstream.quality.noise import covariance_noise, standard_errors
 from irstream.quality.verdict import Finding
-from irstream.quality.wording import digits_for, number
+from irstream.quality.wording import number, to_precision
 
 _LARGEST = 1e6  # stands for the infinite change from or to a constant column, which JSON cannot hold
 _PULL = 1.5  # standard deviations; bad rows nearer than this pass for good ones, and pull the mean
@@ -85,8 +85,8 @@ class Movement:
             )
             yield Finding("drift", "warn", [name], message, float(sizes[worst]))
 
-    def spread(self, levels: Levels) -> Iterator[Finding]:
-        """Columns that vary more or less than they did, or failing that, relations that have loosened."""
+    def spread(self, levels: Levels, relations: bool) -> Iterator[Finding]:
+        """Columns that vary more or less than they did, or failing that, `relations` that have loosened."""
         factors = np.maximum(self.ratios, 1 / self.ratios)
         sizes = np.where(self._variance_changed(), factors, np.minimum(factors, self._range_factors()))
         if order := _ranked(sizes, sizes > 1, levels):
@@ -94,7 +94,7 @@ class Movement:
             if self._constant[worst]:
                 change = "vary, and were constant in the baseline"
             elif self.ratios[worst] <= 1 / _LARGEST:
-                change = "hold one value, and varied in the baseline"
+                change = "are all the same, and varied in the baseline"
             else:
                 way = "more" if self.ratios[worst] > 1 else "less"
                 usual, now = _apart(self._usual[worst], self._deviations[worst])
@@ -103,7 +103,7 @@ class Movement:
                     f"and is {now}"
                 )
             yield self._finding("spread", levels, order, sizes[worst], change)
-        else:
+        elif relations:
             yield from self._loosened(levels)
 
     def _variance_changed(self) -> Mask:
@@ -124,6 +124,7 @@ class Movement:
         factors = np.ones(len(self.ratios))
         reach = standard_errors(len(factors)) * np.sqrt(self._variance(len(self.good)))
         ordered = np.sort(self.good, axis=0)
+        kept = 1 - self.estimate.flagged_rows / self.estimate.rows  # trimming narrows a range too
 
         def width(low: float) -> Floats:
             outside = int(np.clip(low, 0, 0.5) * (len(ordered) - 1))
@@ -135,7 +136,9 @@ class Movement:
             grown = (width(low + doubt) > usual) & (self.ratios > 1)
             shrunk = (width(low - doubt) < usual) & (self.ratios < 1) & (low > doubt)
             with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-                change = np.where(grown, width(low) / usual, np.where(shrunk, usual / width(low), 1))
+                change = np.where(
+                    grown, width(low) / usual, np.where(shrunk, kept**2 * usual / width(low), 1)
+                )
             factors = np.maximum(factors, change)
         return factors
 
@@ -163,7 +166,7 @@ class Movement:
     def _finding(self, kind: str, levels: Levels, order: list[int], size: float, change: str) -> Finding:
         names = [self.baseline.columns[index] for index in order]
         others = f" Also changed: {listing(names[1:])}." if names[1:] else ""
-        message = f"All rows of {names[0]!r} {change}.{others}"
+        message = f"{'All rows' if kind == 'drift' else 'The values'} of {names[0]!r} {change}.{others}"
         return Finding(kind, levels.reached(size) or "warn", names, message, float(size))
 
     def _variance(self, rows: int) -> float:
@@ -193,5 +196,4 @@ def _ranked(sizes: Floats, real: Mask, levels: Levels) -> list[int]:
 
 def _apart(first: float, second: float) -> tuple[str, str]:
     """Two numbers, with enough digits to show their difference."""
-    digits = digits_for(first, first - second)
-    return number(first, digits), number(second, digits)
+    return to_precision(first, first - second), to_precision(second, first - second)

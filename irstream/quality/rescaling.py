@@ -92,6 +92,7 @@ def _follow_columns(baseline: Baseline, values: Floats) -> Floats:
     deviations = np.sqrt(baseline.covariance.diagonal())
     factors = _agreed_factors(values, baseline.quantiles, deviations)
     factors[np.abs(factors - 1) < _SLIGHT] = 1
+    factors[factors < 2 * _LEAST_FACTOR] = 0  # a stuck column has no relation to the others
     woken = (deviations == 0) & (np.mean(values != baseline.mean, axis=0) > 0.5)
     return baseline.covariance * factors * factors[:, None] + np.diag(np.where(woken, values.var(0), 0))
 
@@ -110,9 +111,12 @@ def _follow_directions(
     # The baseline has no quantiles for these, so only a bell shape can show that all rows have changed.
     deviations = np.sqrt(np.maximum(usual, 1e-12))
     variances = (deviations * _agreed_factors(along, np.outer(deviations, _GAUSSIAN), deviations)) ** 2
-    kept = along[~flagged].var(0)
-    wider = kept - usual > max(_PLAINLY_WIDER - 1, noise)
-    variances[wider] = np.clip(along.var(0), kept, _UNTRIMMED * kept)[wider]
+    kept, whole = along[~flagged].var(0), along.var(0)
+    # If all rows have spread out, the quartiles show at least half of it, on a logarithmic scale.
+    inner = (np.subtract(*np.quantile(along, (0.75, 0.25), axis=0)) / (2 * NormalDist().inv_cdf(0.75))) ** 2
+    few = (whole > usual) & (inner < np.sqrt(whole * np.maximum(usual, noise)))
+    wider = ~few & (np.minimum(kept, inner) - usual > max(_PLAINLY_WIDER - 1, noise))
+    variances = np.where(wider, np.clip(whole, kept, _UNTRIMMED * kept), np.where(few, usual, variances))
     spectrum, axes = np.linalg.eigh(target + (directions * (variances - usual)) @ directions.T)
     followed = frame.restore(np.zeros(len(target)), (axes * np.maximum(spectrum, 0)) @ axes.T)[1]
     return followed, bool(wider.any())

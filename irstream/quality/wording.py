@@ -19,10 +19,10 @@ def number(value: float, digits: int = 4) -> str:
     return f"{value:,.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:,.{digits}g}"
 
 
-def digits_for(value: float, difference: float) -> int:
-    """How many digits a value needs for a difference of this size to show in it."""
-    orders = math.log10(max(abs(value), 1e-300)) - math.log10(max(abs(difference), 1e-300))
-    return int(min(max(orders + 3, 3), 15))
+def to_precision(value: float, difference: float) -> str:
+    """A value with enough decimals for a difference of this size to show in it."""
+    decimals = max(2 - math.floor(math.log10(min(max(abs(difference), 1e-300), 1e300))), 0)
+    return f"{value:z,.{decimals}f}" if decimals <= 8 and abs(value) < 1e12 else f"{value:.8g}"
 
 
 def count_of_rows(count: int, adjective: str = "") -> str:

@@ -13,7 +13,7 @@ from irstream.estimator.result import judge_of
 from irstream.quality.examination import Evidence
 from irstream.quality.history import Run
 from irstream.quality.movement import Movement
-from irstream.quality.wording import count_of_rows, digits_for, number, percent
+from irstream.quality.wording import count_of_rows, number, percent, to_precision
 
 _BINS = 20  # on each side of the score from which rows are flagged
 _REACH = 1.0  # standard deviations from the middle of a column's plot to its edge
@@ -70,8 +70,8 @@ def columns(movement: Movement, blamed: list[str], rows: int) -> list[Column]:
     order = np.lexsort((-np.abs(shifts).max(0), [ranks.get(name, len(ranks)) for name in estimate.columns]))
     lines = []
     for index in order:
-        name, digits = estimate.columns[index], digits_for(usual[index], movement.units[index])
-        means = [number(mean[index], digits) for mean in (usual, estimate.plain_mean, estimate.mean)]
+        name, unit = estimate.columns[index], movement.units[index]
+        means = [to_precision(mean[index], unit) for mean in (usual, estimate.plain_mean, estimate.mean)]
         sizes = (movement.shifts[index], movement.ratios[index], estimate.missing.get(name, 0) / rows)
         lines.append(Column._make((name, name in ranks, *means, *sizes, *places[:, index])))
     return lines

@@ -1,0 +1,81 @@
+"""The report, as Chromium shows it."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from playwright.sync_api import sync_playwright
+
+import irstream
+
+pytestmark = pytest.mark.slow
+HOSTILE = '"><script>document.title="run"</script><img src=x>{{7*7}}'
+
+
+@pytest.fixture(scope="module")
+def show():
+    """Opens a report at a width. No page may ask for anything, or log an error."""
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        pytest.skip("chromium is not on PATH")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium)
+
+        def open_page(path, width=1200):
+            page, events = browser.new_page(viewport={"width": width, "height": 800}, offline=True), []
+            page.on("request", lambda request: events.append(request.url))
+            page.on("console", lambda message: events.append(message.text))
+            page.goto(path.as_uri())
+            assert events == [path.as_uri()]
+            return page
+
+        yield open_page
+        browser.close()
+
+
+@pytest.fixture(scope="module")
+def failed(tmp_path_factory):
+    """The verdict and report of a third run, whose rows 3,000 to 3,199 are bad in a column of hostile name."""
+    rng, folder = np.random.default_rng(0), tmp_path_factory.mktemp("report")
+    names = [HOSTILE, "x" * 200, *(f"sensor {number}" for number in range(58))]
+    trusted, *batches = (pd.DataFrame(rng.normal(10, 1, (5000, 60)), columns=names) for _ in range(4))
+    batches[-1].iloc[3000:3200, 0] += 50
+    batches[-1].iloc[3141, 0] = 1234.5
+    baseline, path = irstream.fit_baseline(trusted), folder / "report.html"
+    return [irstream.check(batch, baseline, history=folder / "runs", report=path) for batch in batches][
+        -1
+    ], path
+
+
+def test_the_page_shows_the_verdict_and_its_evidence(show, failed):
+    verdict, path = failed
+    page = show(path)
+    assert page.get_by_role("heading", level=1).inner_text() == verdict.summary
+    _, usual, plain, robust = page.locator("#means tbody tr").first.locator("th, td").all_inner_texts()[:4]
+    assert [float(usual), float(plain), float(robust)] == pytest.approx([10, 12.23, 10], abs=0.06)
+    assert page.locator("#scores .kept i").count() > 0
+    assert page.locator("#scores .fail i").count() > 0
+    assert page.locator("#places .bars div:has(i)").first.get_attribute("title").startswith("Rows 3,000 to")
+    position, _, reason, cells = page.locator("#worst tbody tr").first.locator("th, td").all_inner_texts()
+    assert position == "3,141"
+    assert reason.startswith(f"{HOSTILE} too high")
+    assert cells.startswith(f"{HOSTILE} = 1,234.5")
+    assert page.locator("#trend tbody .badge").all_text_contents() == ["fail", "pass", "pass"]
+    assert page.get_by_role("img", name="Flagged rows by run").is_visible()
+
+
+def test_names_stay_text(show, failed):
+    page = show(failed[1])
+    assert page.locator("script, img").count() == 0
+    assert page.locator("#means mark").inner_text() == HOSTILE
+
+
+@pytest.mark.parametrize("width", [320, 1200])
+def test_every_column_can_be_reached_and_the_page_never_scrolls_sideways(show, failed, width):
+    page = show(failed[1], width)
+    assert page.locator("#means tbody tr:visible").count() < 60
+    for summary in page.locator("summary").all():
+        summary.press("Enter")
+    assert page.locator("#means tbody tr:visible").count() == 60
+    assert page.evaluate("document.documentElement.scrollWidth") == width
