@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import pandas as pd
@@ -15,6 +16,7 @@ from irstream.quality.cleaning.csv_output import as_text
 from irstream.quality.cleaning.drafts import Draft
 from irstream.quality.cleaning.jobs import Job
 from irstream.quality.cleaning.marks import Marks, note_names, with_notes
+from irstream.quality.cleaning.parquet_metadata import for_more_columns
 from irstream.quality.cleaning.parquet_output import select
 from irstream.quality.cleaning.targets import Target
 from irstream.quality.cleaning.writer import Writer
@@ -26,10 +28,17 @@ _DELIMITERS = {".csv": ",", ".tsv": "\t"}
 
 def as_table(data: Any) -> pa.Table:
     """A pandas frame, or whatever offers Arrow's stream interface, as an Arrow table."""
-    try:
+    with _type_errors(data):
         if isinstance(data, pd.DataFrame):
             return pa.Table.from_pandas(data, preserve_index=_has_labels(data))
-        return pa.table(data)
+        # Polars streams categories in a type that Arrow cannot write as Parquet.
+        return pa.table(data.to_arrow() if hasattr(data, "to_arrow") else data)
+
+
+@contextmanager
+def _type_errors(data: Any) -> Iterator[None]:
+    try:
+        yield
     except (pa.ArrowException, ValueError, OverflowError) as error:
         raise InputError(
             f"Cannot store this {type(data).__name__} as a table: {'; '.join(map(str, error.args))}. "
@@ -51,6 +60,8 @@ class FrameWriter(Writer):
         self._data = data.to_frame() if isinstance(data, pd.Series) else data
         if any(target.suffix in SUFFIXES for target in targets):
             self._table = as_table(self._data)
+            with _type_errors(data):
+                pq.write_table(self._table[:1], pa.MockOutputStream())
 
     def jobs(self, draft: Draft, marks: Marks) -> list[Job]:
         return [
@@ -61,6 +72,7 @@ class FrameWriter(Writer):
         table = select(self._table, marks.chosen(draft.target.is_quarantine, 0, self.rows.size))
         if draft.target.is_quarantine:
             table = with_notes(table, marks.notes(0, self.rows.size), note_names(table.column_names))
+            table = table.replace_schema_metadata(for_more_columns(table.schema.metadata or {}))
         with storage.writing(draft.path, draft.target.options) as file:
             pq.write_table(table, file)
 

@@ -16,7 +16,7 @@ from irstream.arrays import Mask
 from irstream.quality.cleaning.drafts import Draft
 from irstream.quality.cleaning.jobs import Job
 from irstream.quality.cleaning.marks import NOTES, Marks, note_names, with_notes
-from irstream.quality.cleaning.parquet_index import with_stored_index
+from irstream.quality.cleaning.parquet_metadata import for_more_columns, with_stored_index
 from irstream.quality.cleaning.targets import Target
 from irstream.quality.cleaning.writer import Writer
 from irstream.sources import ParquetOrigin, sizes
@@ -27,8 +27,6 @@ from irstream.sources.parquet_files import SUFFIXES
 # A dictionary makes long texts look small in a file's footer, so its figures alone cannot size a batch.
 _BATCH_ROWS = 2**16
 _CODECS = {"UNCOMPRESSED": "NONE", "LZ4_RAW": "LZ4", "UNKNOWN": "LZ4"}
-# Spark takes the columns from this copy of the schema, and would hide those that are added.
-_SPARK_SCHEMA = b"org.apache.spark.sql.parquet.row.metadata"
 
 
 class ParquetWriter(Writer):
@@ -100,7 +98,7 @@ class _Part:
         metadata |= schema.metadata or {}
         if quarantined:
             schema = with_notes(schema.empty_table(), NOTES.empty_table(), self.names).schema
-            metadata.pop(_SPARK_SCHEMA, None)
+            metadata = for_more_columns(metadata)
         with (
             storage.writing(draft.path + name, draft.target.options) as file,
             pq.ParquetWriter(file, schema.with_metadata(metadata), **_settings(footer)) as writer,

@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import Any
 
 from irstream import storage
@@ -135,7 +135,10 @@ def _parts(source: str, options: storage.StorageOptions, output: str) -> Iterato
 
 
 def _check_vacant(target: Target) -> None:
+    place = Path(target.location)
     with storage.storage_errors("write", target.location, target.options):
+        if storage.is_local(target.location) and place.exists() and not (place.is_file() or place.is_dir()):
+            raise InputError(f"{target} is a pipe or a device. Give the path of a file or a folder.")
         storage.check_vacant(target.location, target.options, overwrite=target.overwrite)
         filesystem, path = storage.locate(target.location, target.options)
         if filesystem.isdir(path) and not _is_replaceable(target, filesystem.ls(path, detail=False)):

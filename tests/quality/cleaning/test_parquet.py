@@ -60,6 +60,14 @@ def test_a_pandas_index_stays_with_its_rows(frame, index):
     assert_frame_equal(pd.read_parquet("bad.parquet").drop(columns=NOTES), frame.iloc[BAD])
 
 
+@pytest.mark.parametrize("labels", [pd.RangeIndex(4), pd.MultiIndex.from_product([["x", "y"], ["p", "q"]])])
+def test_pandas_reads_the_quarantine_of_a_frame_whose_labels_are_not_texts(frame, labels):
+    frame.set_axis(labels, axis=1).to_parquet("in.parquet")
+    irstream.clean("in.parquet", "kept.parquet", "bad.parquet")
+    assert pd.read_parquet("kept.parquet").columns.equals(labels)
+    assert pd.read_parquet("bad.parquet")["irstream_row"].tolist() == BAD.tolist()
+
+
 @pytest.mark.parametrize("data", ["in", "in/*/*.parquet"])
 def test_hive_partitions_are_kept_even_where_one_is_all_bad(frame, data):
     frame["shop"] = np.array(["a b", "c", "d/e", "f"])[np.digitize(np.arange(SIZE), [200, 380, 450])]
@@ -86,7 +94,8 @@ def test_a_frame_in_memory_is_written_by_each_extension(frame):
 
 
 def test_an_arrow_stream_is_written_too(frame):
-    irstream.clean(pl.from_pandas(frame), "kept.tsv", "bad.parquet")
+    frame["kind"] = "x"
+    irstream.clean(pl.from_pandas(frame).cast({"kind": pl.Categorical}), "kept.tsv", "bad.parquet")
     assert_frame_equal(pd.read_csv("kept.tsv", sep="\t"), frame.iloc[GOOD].reset_index(drop=True))
     assert pd.read_parquet("bad.parquet")["irstream_row"].tolist() == BAD.tolist()
 

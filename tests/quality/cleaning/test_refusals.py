@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import dask.array as da
@@ -51,6 +52,8 @@ def test_places_are_checked_before_the_input_is_read():
     refused("old.csv exists.*--overwrite", "in.csv", "kept.csv", "old.csv")
     refused("would delete them all", "in.csv", "home", "bad.csv", overwrite=True)
     refused("baseline is never", "in.csv", "old.csv", "bad.csv", baseline="old.csv", overwrite=True)
+    os.mkfifo("pipe")
+    refused("a pipe or a device", "in.csv", "kept.csv", "pipe", overwrite=True)
     refused("Cannot write to", "in.csv", "", "bad.csv")
     refused("epsilon", "in.csv", "kept.csv", "bad.csv", epsilon=0.7)
     refused("one population", "in.csv", "kept.csv", "bad.csv", by="a")
