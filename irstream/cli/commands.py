@@ -14,7 +14,7 @@ from irstream.cli.prefect_commands import demo, serve
 from irstream.cli.terminal import show, showing_progress
 from irstream.errors import InputError
 from irstream.output import summaries
-from irstream.output.destination import check_destination
+from irstream.output.destination import check_destination, check_folder
 from irstream.output.files import as_dict, check_output, write_result
 from irstream.passes.checkpoint import checkpointing
 from irstream.passes.cluster import on_cluster
@@ -31,7 +31,7 @@ def estimate(
         check_output(output, [data, options.get("baseline"), covariance], storage_options)
     if covariance not in (None, "isotropic"):
         options["covariance"] = _read_matrix(options["covariance"], storage_options)
-    with _running(**options) as rest:
+    with _running(data, **options) as rest:
         result = (
             irstream.robust_mean(data, **rest) if by is None else irstream.robust_mean_by(data, by, **rest)
         )
@@ -44,7 +44,7 @@ def estimate(
 def baseline(data: str, output: str, as_json: bool = False, **options: Any) -> int:
     """`irstream baseline`."""
     check_destination(output, [data], options["storage_options"])
-    with _running(**options) as rest:
+    with _running(data, **options) as rest:
         fitted = irstream.fit_baseline(data, **rest)
     fitted.save(output, options["storage_options"])
     content = {name: getattr(fitted, name) for name in ("columns", "rows", "epsilon", "left_out", "warnings")}
@@ -56,7 +56,7 @@ def check(data: str, strict: bool = False, as_json: bool = False, **options: Any
     """`irstream check`."""
     if "report" in options:
         check_destination(options["report"], [data, options["baseline"]], options["storage_options"])
-    with _running(**options) as rest:
+    with _running(data, **options) as rest:
         verdict = irstream.check(data, **rest)
     show(summaries.of_verdict(verdict), verdict.to_dict, as_json)
     return int(summaries.fails(verdict, strict))
@@ -64,7 +64,7 @@ def check(data: str, strict: bool = False, as_json: bool = False, **options: Any
 
 def clean(data: str, output: str, quarantine: str, as_json: bool = False, **options: Any) -> int:
     """`irstream clean`."""
-    with _running(**options) as rest:
+    with _running(data, **options) as rest:
         cleaned = irstream.clean(data, output, quarantine, **rest)
     show(summaries.of_cleaned(cleaned, output, quarantine), cleaned.to_dict, as_json)
     return 0
@@ -77,6 +77,7 @@ COMMANDS: dict[str, Callable[..., int]] = {
 
 @contextmanager
 def _running(
+    data: str,
     scheduler: str | None = None,
     workers: int | None = None,
     wait: float | None = None,
@@ -84,6 +85,7 @@ def _running(
     **rest: Any,
 ) -> Iterator[dict[str, Any]]:
     """Set up what the cluster flags ask for, and give the other options."""
+    check_folder(checkpoint, [data])
     on_threads = scheduler is None and workers is None
     with (
         showing_progress(),

@@ -2,7 +2,10 @@
 
 from typing import Any
 
+from prefect import get_client
+from prefect.client.schemas.objects import FlowRunPolicy
 from prefect.events import emit_event
+from prefect.runtime import flow_run
 from prefect.states import Failed
 
 import irstream
@@ -79,7 +82,14 @@ def check_flow(
         emit_event(f"irstream.check.{verdict.status}", source, payload=payload)
     publish("check", data, summaries.of_verdict(verdict))
     if summaries.fails(verdict, strict):
+        _cancel_retries()
         # Returned, since raising would put a traceback in the log of a run in which nothing broke.
         failure = CheckFailed(verdict)
         return Failed(name="CheckFailed", message=str(failure), data=failure)
     return verdict
+
+
+def _cancel_retries() -> None:
+    """Prefect retries any failed state, and a retry would find no new rows left, and so would pass."""
+    with get_client(sync_client=True) as client:
+        client.update_flow_run(flow_run.id, empirical_policy=FlowRunPolicy(retries=0))

@@ -34,7 +34,7 @@ def check_destination(
             raise InputError(f"Writing {name} would change the input {redact(source)}. Choose another path.")
     filesystem, path = storage.locate(location, options)
     if storage.is_local(location):
-        parent = next(folder for folder in Path(path).parents if os.path.lexists(folder))
+        parent = next((folder for folder in Path(path).parents if os.path.lexists(folder)), Path(path))
         if not parent.is_dir() or not os.access(parent, os.W_OK | os.X_OK):
             raise InputError(f"Cannot write {name}: {parent} is not a writable folder. Choose another path.")
         if os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)):
@@ -42,6 +42,12 @@ def check_destination(
     is_folder = storage.retrying(lambda: filesystem.isdir(path), location, options)
     if is_folder and not (suffixes and suffix(location) == ".zarr"):
         raise InputError(f"Cannot write {name}: it is a folder. Give the path of a file.")
+
+
+def check_folder(location: Location | None, inputs: Iterable[Location | None]) -> None:
+    """Refuse a folder for a run's own files that could not take any, or that lies within an input."""
+    if location is not None:
+        check_destination(f"{os.fspath(location).rstrip('/')}/…", inputs)
 
 
 def _resolved(location: Location) -> str:

@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 from importlib.metadata import PackageNotFoundError, version
 from typing import TYPE_CHECKING, Any
 
+from irstream import __version__
 from irstream.errors import ClusterError, InputError
 from irstream.storage import redact
 
@@ -135,6 +136,7 @@ def _started(workers: int | None) -> Iterator[Client]:
     from distributed import Client, LocalCluster
 
     with (
+        _quiet(),
         LocalCluster(
             n_workers=workers,
             processes=True,
@@ -147,16 +149,27 @@ def _started(workers: int | None) -> Iterator[Client]:
         yield client
 
 
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """`silence_logs` quiets only Dask's own handler, and Prefect puts another on the root logger."""
+    logger = logging.getLogger("distributed")
+    before = logger.level
+    logger.setLevel(max(before, logging.ERROR))
+    try:
+        yield
+    finally:
+        logger.setLevel(before)
+
+
 def _check_workers(client: Client) -> None:
     """Asks with a task, since an adaptive cluster starts no worker until there is work."""
-    ours = version("irstream")
     try:
         theirs = first_result(client, lambda: [client.submit(version, "irstream", pure=False)])
     except PackageNotFoundError:
         theirs = "none"
-    if theirs != ours:
+    if theirs != __version__:
         raise ClusterError(
-            f"This is irstream {ours}, and a worker of the Dask scheduler at {_address(client)} has "
+            f"This is irstream {__version__}, and a worker of the Dask scheduler at {_address(client)} has "
             f"{theirs}. Install the same version on the scheduler and on every worker."
         )
 
