@@ -1,7 +1,29 @@
+import atexit
 import os
+import shutil
+import tempfile
+from contextlib import suppress
 from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
+
+from tests.processes import dask_scheduler, dask_worker, is_running, python, reserved_port, until
+
+# Prefect reads these as it is imported. Tests never meet the developer's own server, database or secrets.
+for name in [
+    name for name in os.environ if name.startswith("PREFECT_") or name == "IRSTREAM_STORAGE_OPTIONS"
+]:
+    del os.environ[name]
+os.environ.update(
+    PREFECT_HOME=tempfile.mkdtemp(prefix="irstream-prefect-"),
+    DO_NOT_TRACK="1",
+    PREFECT_SERVER_ANALYTICS_ENABLED="false",
+    PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY="false",
+    PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS="false",
+)
+atexit.register(shutil.rmtree, os.environ["PREFECT_HOME"], ignore_errors=True)
 
 
 @pytest.fixture(scope="session")
@@ -11,3 +33,69 @@ def public_data():
     if not folder:
         pytest.skip("IRSTREAM_TEST_DATA is not set")
     return Path(folder)
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs `irstream` in this process and in the test's folder. Gives `code`, `out` and `err`."""
+    from irstream.cli import main
+
+    def run(*arguments):
+        try:
+            code = main([str(argument) for argument in arguments])
+        except SystemExit as end:
+            code = end.code
+        out, err = capsys.readouterr()
+        return SimpleNamespace(code=code, out=out, err=err)
+
+    monkeypatch.chdir(tmp_path)
+    return run
+
+
+@pytest.fixture
+def batches(tmp_path):
+    """Writes trusted.csv, good.csv, bad.csv (60 of 2,000 rows wrong in `b`) and baseline.json."""
+    import pandas as pd
+
+    import irstream
+
+    tables = np.random.default_rng(0).standard_normal((3, 2000, 3))
+    tables[2, :60, 1] += 40
+    for name, values in zip(("trusted", "good", "bad"), tables, strict=True):
+        pd.DataFrame(values, columns=list("abc")).to_csv(tmp_path / f"{name}.csv", index=False)
+    irstream.fit_baseline(tmp_path / "trusted.csv").save(tmp_path / "baseline.json")
+    return tmp_path
+
+
+@pytest.fixture(scope="session")
+def dask_cluster(tmp_path_factory):
+    """The address of a `dask scheduler` with two `dask worker` processes."""
+    from distributed import Client
+
+    with (
+        dask_scheduler(tmp_path_factory.mktemp("dask")) as (_, address),
+        dask_worker(address),
+        dask_worker(address),
+    ):
+        with Client(address, set_as_default=False) as client:
+            until(lambda: len(client.nthreads()) == 2)
+        yield address
+
+
+@pytest.fixture(scope="session")
+def prefect_server(tmp_path_factory):
+    """The API address of the one `prefect server start` of a test run."""
+    import httpx
+
+    with reserved_port() as port:
+        address, log = f"http://127.0.0.1:{port}/api", tmp_path_factory.mktemp("prefect") / "server.log"
+
+    def is_up():
+        assert is_running(server), log.read_text()
+        with suppress(httpx.TransportError):
+            return httpx.get(f"{address}/health").is_success
+
+    arguments = ("server", "start", "--host", "127.0.0.1", "--port", port, "--no-ui", "--analytics-off")
+    with log.open("w") as file, python("-m", "prefect", *arguments, log=file) as server:
+        until(is_up)
+        yield address
