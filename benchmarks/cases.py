@@ -12,6 +12,15 @@ ATTACKS = (
 LABELLED = ("cardio", "letter", "mammography", "musk", "satimage-2", "shuttle", "thyroid", "WBC")
 
 
+# The columns to use, and the outliers that the literature names, counting rows from 1.
+CLASSIC = {
+    "hbk": (3, range(1, 15)),
+    "starsCYG": (2, (11, 20, 30, 34)),
+    "wood": (5, (4, 6, 8, 19)),
+    "bushfire": (5, (*range(7, 13), *range(31, 39))),
+}
+
+
 def attack(name, epsilon, seed, n=10_000, p=40):
     """Standard normal rows of which a share is replaced, and the mask of the good ones."""
     rng = np.random.default_rng(seed)
@@ -57,15 +66,27 @@ class Labelled(NamedTuple):
     def error(self, mean):
         """The distance to the inliers' mean in trusted standard deviations, over the plain mean's."""
         truth, unit = self.batch[~self.bad].mean(0), self.trusted.std(0)
-        return np.linalg.norm((mean - truth) / unit) / np.linalg.norm((self.batch.mean(0) - truth) / unit)
+        ratio = np.linalg.norm((mean - truth) / unit) / np.linalg.norm((self.batch.mean(0) - truth) / unit)
+        return max(ratio, 0.01)  # one exact answer must not take a geometric mean to zero
 
 
 def labelled(name, seed=0):
     """One set from the folder named by IRSTREAM_TEST_DATA."""
-    with np.load(Path(os.environ["IRSTREAM_TEST_DATA"]) / "labelled" / f"{name}.npz") as file:
+    with np.load(_public() / "labelled" / f"{name}.npz") as file:
         rows, bad = file["X"].astype(float), file["y"].ravel().astype(bool)
     order = np.random.default_rng(seed).permutation(len(rows))[:20_000]
     first, second = np.split(order, [len(order) // 2])
     trusted = rows[first[~bad[first]]]
     varying = trusted.std(0) > 0
     return Labelled(trusted[:, varying], rows[second][:, varying], bad[second])
+
+
+def classic(name):
+    """One of the small tables of the robust statistics literature, and the mask of its outliers."""
+    columns, outliers = CLASSIC[name]
+    rows = np.loadtxt(_public() / "classic" / f"{name}.csv", delimiter=",", skiprows=1)[:, :columns]
+    return rows, np.isin(np.arange(1, len(rows) + 1), outliers)
+
+
+def _public():
+    return Path(os.environ["IRSTREAM_TEST_DATA"])

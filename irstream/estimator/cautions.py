@@ -67,6 +67,6 @@ def about_skew(sample: Sample, model: Model, unclustered: Moments, kept: Moments
     if names:
         yield (
             f"Trimming moved the mean of {listing(names)} by up to {moved.max():.2g} standard deviations, and the "
-            "trimmed rows are not clearly apart from the rest. Skew may be the cause, not bad rows. To tell "
+            "trimmed rows are not clearly apart from the rest, so skew may be the cause, not bad rows. To tell "
             "them apart, give a baseline fitted on data that you trust (`irstream baseline`)."
         )

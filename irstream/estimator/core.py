@@ -8,10 +8,10 @@ import numpy as np
 
 from irstream.arrays import Floats, Mask, squared_norms
 from irstream.estimator.tails import tail_limit, valleys
+from irstream.estimator.units import RIDGE
 from irstream.passes.rule import Quadratic
 
 _MOST_COLUMNS, _ROWS = 256, 4096
-_RIDGE = 0.003
 _TIED = 0.25
 FEW_ROWS = 100
 _RANDOM_STARTS = 300
@@ -63,7 +63,7 @@ def find_core(points: Floats) -> Core | None:
         centre = inside.sum(0) / len(inside)
         inside -= centre
         covariance = inside.T @ inside / len(inside)
-        covariance.flat[:: width + 1] += floor + _RIDGE * covariance.diagonal()
+        covariance.flat[:: width + 1] += floor + RIDGE * covariance.diagonal()
         whitening = np.linalg.inv(np.linalg.cholesky(covariance)).T
         return Core(centre, covariance, members, squared_norms((points - centre) @ whitening))
 
@@ -83,7 +83,7 @@ def find_core(points: Floats) -> Core | None:
             rng.permutation(count) <= width for _ in range(min(_RANDOM_STARTS, 3 * count, 15 * width**2))
         ]
     core = _unseen(min(map(concentrate, starts), key=lambda core: np.linalg.slogdet(core.covariance)[1]))
-    for _ in range(1 if count <= FEW_ROWS else 2):
+    for _ in range(2):
         middle = np.median(core.distances)
         if count <= FEW_ROWS:
             limit = middle * (1 + 4 / np.sqrt(width))

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,14 +27,10 @@ from irstream.estimator.settings import BREAKDOWN, Settings
 from irstream.estimator.units import RIDGE
 from irstream.estimator.verify import Outcome, question, rule_of, verify
 from irstream.observer import observer
-from irstream.passes.blas import one_blas_thread
 from irstream.passes.rule import Frame, Quadratic, Rule
 from irstream.passes.weigh import Weigh
 from irstream.solvers import sdp
 from irstream.solvers.spectrum import largest
-
-T = TypeVar("T")
-_WIDE = 400  # from here on, the coordinator's own products gain from several BLAS threads
 
 
 class Solved(NamedTuple):
@@ -52,7 +46,7 @@ def fit(sample: Sample, request: Request, caution: Caution = Caution()) -> Askin
     settings, (covariance, baseline) = request.settings, request.known_for(sample)
     if settings.solver == "sdp":
         sdp.check_size(sample.rows, len(sample.columns))
-    model = _stage("geometric median", sample, partial(build_model, sample, settings, covariance, baseline))
+    model = observer().stage("geometric median", partial(build_model, sample, settings, covariance, baseline))
     epsilon = settings.epsilon
     if epsilon == 0:
         return (yield from _plain(sample, model))
@@ -63,7 +57,7 @@ def fit(sample: Sample, request: Request, caution: Caution = Caution()) -> Askin
         point, _ = yield from table_median(sample)
         model = replace(model, centre=model.frame.points(point[None])[0])
 
-    screens, runs, search = _stage("solve", sample, partial(_solve, model, settings, sample, caution))
+    screens, runs, search = observer().stage("solve", partial(_solve, model, settings, sample, caution))
     run, weighed = runs[0], None
     if len(runs) > 1:
         moments = [run.moments for run in runs]
@@ -104,14 +98,6 @@ def fit(sample: Sample, request: Request, caution: Caution = Caution()) -> Askin
         stop_reason=outcome.run.stop_reason,
         history=outcome.run.history,
     )
-
-
-def _stage(name: str, sample: Sample, work: Callable[[], T]) -> T:
-    def limited() -> T:
-        with one_blas_thread() if len(sample.columns) < _WIDE else nullcontext():
-            return work()
-
-    return observer().stage(name, limited)
 
 
 def _solve(model: Model, settings: Settings, sample: Sample, caution: Caution) -> Solved:

@@ -17,6 +17,7 @@ from irstream.estimator.questions import Asking, answer
 from irstream.estimator.request import Request
 from irstream.estimator.sample import check_complete, empty_warning, sample_from, sample_size
 from irstream.observer import Observer, observer, observing
+from irstream.passes.blas import one_blas_thread
 from irstream.passes.engine import Statistic
 from irstream.passes.grouped import Census, PerGroup, map_groups
 from irstream.passes.reader import Narrowed, Reader
@@ -110,7 +111,10 @@ def _fit_group(request: Request, columns: tuple[str, ...], found: Surveyed) -> A
     work, reply = fit(sample_from(found, columns, {}, ()), request), None
     while True:
         try:
-            with observing(Observer()):  # a flow wants one task a stage, not several a group
+            with (
+                one_blas_thread(),
+                observing(Observer()),
+            ):  # a flow wants one task a stage, not several a group
                 statistic = work.send(reply)
         except StopIteration as end:
             estimate = end.value

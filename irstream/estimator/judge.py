@@ -63,7 +63,7 @@ class Judge:
         gains /= max(gains.sum(), 1)
         gains /= np.einsum("ij,ij->j", vectors, shape @ vectors)
         whitening = np.linalg.inv(np.linalg.cholesky(shape)).T
-        return cls(columns, frame, rule, centre, whitening, Quadratic(centre, vectors, gains / 4, 0.0))
+        return cls(columns, frame, rule, centre, whitening, Quadratic(centre, vectors, gains / 2, 0.0))
 
     def __call__(self, values: Floats) -> Judgement:
         """Judge a block."""

@@ -11,15 +11,20 @@ from irstream.arrays import Floats
 from irstream.errors import SolverError
 from irstream.estimator.settings import BREAKDOWN
 
-_RATIO = 0.7  # a in the paper
+_RATIO = 0.75  # a in the paper
+_DENSE = 5
 _RISK = 0.05  # δ in the paper
 CONSTANT = 0.1  # A₅, which the paper leaves open; docs/method.md gives its calibration
 
 
 def epsilon_grid(rows: int, width: int) -> list[float]:
-    """The paper's geometric grid, from the largest ε down, extended to 0."""
+    """The paper's geometric grid, from the largest ε down, extended to 0.
+
+    Small values of ε differ little in their effect, so only every second one is run.
+    """
     length = max(int(0.5 * math.log(width / rows) / math.log(_RATIO)), 1)
-    return [BREAKDOWN * _RATIO**step for step in range(1, length + 1)] + [0.0]
+    steps = [step for step in range(1, length + 1) if step <= _DENSE or step % 2]
+    return [BREAKDOWN * _RATIO**step for step in steps] + [0.0]
 
 
 def choose(epsilons: Sequence[float], means: Floats, rows: int, deviation: float, known: bool) -> int:

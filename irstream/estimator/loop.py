@@ -142,15 +142,14 @@ def reweight(
         centre, excess = moments.mean, max(solution.excess, 0)
         if program.exact:
             continue
-        if (
-            program.early_stop is not None
-            and largest(moments.covariance - program.target) <= program.early_stop
-        ):
+        noise = math.sqrt(max(moments.covariance.trace(), 0) / cloud.size)
+        # Weights found about a poor start can match the covariance and still lean, so one step is not enough.
+        may_stop = program.early_stop is not None and (len(history) > 1 or move <= noise)
+        if may_stop and largest(moments.covariance - program.target) <= (program.early_stop or 0):
             reason = "early stop"
             break
-        noise = math.sqrt(max(moments.covariance.trace(), 0) / cloud.size)
         quiet = quiet + 1 if move <= noise / 4 and not repriced else 0
-        if quiet >= (_QUIET_STEPS if price is None else 1):
+        if quiet >= (_QUIET_STEPS if price is None else 1) or solution.weights.min() == 1:
             reason = "settled"
             break
     assert solution is not None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -15,10 +16,13 @@ from irstream.estimator.request import Request
 from irstream.estimator.result import Estimate
 from irstream.estimator.sample import Sample, draw_sample
 from irstream.estimator.search import Caution
+from irstream.passes.blas import one_blas_thread
 from irstream.passes.reader import Reader, with_reader
 from irstream.solvers import sdp
 from irstream.sources import ReadOptions, Rows, open_rows
 from irstream.storage import Location
+
+_WIDE = 2000  # only from so many columns on do the coordinator's products gain from several BLAS threads
 
 
 def robust_mean(
@@ -113,4 +117,5 @@ def estimate_rows(
         estimate = answer(fit(sample, request, caution), reader.read)
         return replace(estimate, passes=reader.passes, _origin=origin), sample
 
-    return with_reader(rows, work)
+    with one_blas_thread() if len(rows.columns) < _WIDE else nullcontext():
+        return with_reader(rows, work)

@@ -13,7 +13,6 @@ from irstream.estimator.model import Model
 from irstream.estimator.questions import Asking
 from irstream.estimator.screens import Screens
 from irstream.observer import observer
-from irstream.passes.blas import one_blas_thread
 from irstream.passes.rule import Rule
 from irstream.passes.weigh import Weigh, Weighed
 from irstream.solvers.spectrum import largest
@@ -116,11 +115,10 @@ def _gap(program: Program, rule: Rule, run: Run, weighed: Weighed, rows: int) ->
 def _correct(program: Program, screens: Screens, outcome: Outcome, weighed: Weighed, rows: int) -> Run:
     """Solve again on the sample, with its moments replaced by the table's as far as they were measured."""
     cloud, share, run = screens.cloud, screens.size / rows, outcome.run
-    with one_blas_thread():
-        own = cloud.moments(outcome.rule.weights(cloud.points))
-        correction = Moments(0.0, 0 * own.first, 0 * own.second).plus(weighed.moments, share).plus(own, -1)
-        cloud = cloud.corrected(correction, share * (rows - weighed.screened))
-        budget = max(share * (run.program.epsilon * rows - weighed.screened), 0)
-        program = replace(program, accuracy=0.6 * program.accuracy)
-        centre = screens.model.centre if program.exact else weighed.moments.mean
-        return reweight(cloud, program, centre, budget, run.excess, run.solution)
+    own = cloud.moments(outcome.rule.weights(cloud.points))
+    correction = Moments(0.0, 0 * own.first, 0 * own.second).plus(weighed.moments, share).plus(own, -1)
+    cloud = cloud.corrected(correction, share * (rows - weighed.screened))
+    budget = max(share * (run.program.epsilon * rows - weighed.screened), 0)
+    program = replace(program, accuracy=0.6 * program.accuracy)
+    centre = screens.model.centre if program.exact else weighed.moments.mean
+    return reweight(cloud, program, centre, budget, run.excess, run.solution)

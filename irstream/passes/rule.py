@@ -64,8 +64,8 @@ class Frame:
             mean, covariance = mean @ inverse, inverse.T @ covariance @ inverse
         mean, covariance = self.widen(mean), self.widen(self.widen(covariance).T)
         with np.errstate(over="ignore", invalid="ignore"):
-            covariance = (covariance + covariance.T) / 2 * self.scale * self.scale[:, None]
-        return self.origin + self.scale * mean, covariance
+            half = covariance / 2 * self.scale * self.scale[:, None]
+            return self.origin + self.scale * mean, half + half.T
 
     def widen(self, numbers: Floats) -> Floats:
         """Numbers for the active columns along the last axis, with 0 for each other column."""

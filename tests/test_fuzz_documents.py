@@ -1,0 +1,57 @@
+"""Any bytes in a stored file give a result or our own error."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from irstream import Baseline, IrstreamError, documents
+from irstream.passes import checkpoint
+
+SAMPLES = Path(__file__).parent / "samples"
+JUNK = [None, True, -1, 0, 1e308, 10**400, "", "x", "O", [], {}, [[]], [None], {"array": 1}, [[1, 2], [3]]]
+
+
+def load_baseline(raw, folder):
+    (folder / "baseline.json").write_bytes(raw)
+    return Baseline.load(folder / "baseline.json")
+
+
+def with_junk(value, rng):
+    """The value with one part of it, at any depth, replaced or removed."""
+    if not isinstance(value, dict | list) or not value or rng.random() < 0.15:
+        return JUNK[rng.integers(len(JUNK))]
+    copy = value.copy()
+    key = list(copy)[rng.integers(len(copy))] if isinstance(copy, dict) else rng.integers(len(copy))
+    copy[key] = with_junk(copy[key], rng)
+    if rng.random() < 0.1:
+        del copy[key]
+    return copy
+
+
+@pytest.mark.parametrize(
+    ("kind", "load"), [("baseline", load_baseline), ("checkpoint", lambda raw, _: checkpoint.decode(raw))]
+)
+def test_damage_gives_a_result_or_our_error(kind, load, tmp_path):
+    rng, raw = np.random.default_rng(0), (SAMPLES / f"{kind}-v1.json").read_bytes()
+    content = {
+        key: value for key, value in json.loads(raw).items() if key not in ("format", "version", "checksum")
+    }
+    load(raw, tmp_path)
+    refused = 0
+    for _ in range(300):
+        start, length = rng.integers(len(raw)), rng.integers(5)
+        changed = with_junk(content, rng)
+        resealed = documents.encode(kind, 1, changed if isinstance(changed, dict) else {})  # a valid checksum
+        for damaged in (raw[:start] + rng.bytes(length) + raw[start + length :], raw[:start], resealed):
+            try:
+                load(damaged, tmp_path)
+            except IrstreamError:
+                refused += 1
+    assert refused > 600
+
+
+def test_the_stored_checkpoint_of_version_1_opens_whole():
+    _, survey, _ = checkpoint.decode((SAMPLES / "checkpoint-v1.json").read_bytes())
+    assert (survey.complete, survey.mean.tolist(), survey.sample.tolist()) == (2, [2, 3], [[1, 2], [3, 4]])
