@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from irstream import storage
 from irstream.errors import InputError
 from irstream.estimator.baseline import Baseline
 from irstream.estimator.mean import estimate_rows
@@ -102,5 +101,4 @@ def clean(
         check_unchanged()
         writer.finish(kept)
         writer.finish(set_aside)
-    places = (storage.redact(target.location) for target in (kept_at, quarantine_at))
-    return Cleaned(marks.count(False), marks.count(True), next(places), next(places), estimate)
+    return Cleaned(marks.count(False), marks.count(True), str(kept_at), str(quarantine_at), estimate)

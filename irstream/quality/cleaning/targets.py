@@ -51,8 +51,8 @@ def checked_targets(
             raise InputError(
                 f"Cannot write to {storage.redact(given)!r}. Give a path, or a URL in an object store."
             )
-        # The options of a web server, say, would mean nothing to a bucket.
-        foreign = source and not storage.is_local(source) and source[:2] != location[:2]
+        # The options of a web server would mean nothing to a bucket.
+        foreign = source is not None and storage.is_http(source)
         targets.append(Target(location, None if foreign else options, bool(is_quarantine), overwrite))
     kept, set_aside = targets
     if _overlap(_place(kept.location, kept.options), _place(set_aside.location, set_aside.options)):

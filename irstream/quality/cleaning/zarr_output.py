@@ -13,16 +13,15 @@ from typing import Any
 import numpy as np
 import xxhash
 import zarr
-from zarr.core.buffer import default_buffer_prototype
-from zarr.storage import FsspecStore, LocalStore, MemoryStore
+from zarr.storage import MemoryStore
 
-from irstream import storage
 from irstream.arrays import Integers
 from irstream.quality.cleaning.drafts import Draft
 from irstream.quality.cleaning.jobs import Job, run_jobs
 from irstream.quality.cleaning.marks import Marks, note_names
 from irstream.quality.cleaning.targets import Target
 from irstream.quality.cleaning.writer import Writer, rewritten
+from irstream.quality.cleaning.zarr_drafts import documents_of, put, save_documents, store_of
 from irstream.quality.cleaning.zarr_layout import Box, Member, contents
 from irstream.sources import Rows, sizes
 from irstream.sources.grids import is_unnamed
@@ -67,22 +66,23 @@ class ZarrWriter(Writer):
         count = marks.count(quarantined)
         with draft.errors(), _quiet():
             if quarantined and not self._groups:
-                zarr.create_group(_store(draft), zarr_format=self._node.metadata.zarr_format)
+                zarr.create_group(store_of(draft), zarr_format=self._node.metadata.zarr_format)
             for path, metadata in self._groups.items():
-                _save(draft, path, _documents(replace(metadata, consolidated_metadata=None)))
+                save_documents(draft, path, documents_of(replace(metadata, consolidated_metadata=None)))
             for member in self._members:
                 path = member.variable.name or (_ROWS if quarantined else "")
                 # Chunks as long as the input's would leave a sparse quarantine to a few tasks.
                 longest = max(count // len(self.rows.blocks), _FEWEST_CHUNK_ROWS) if quarantined else None
                 unit = _create(draft, path, member, count, longest)
-                copy = partial(_copy, member, _open(draft, path), partial(marks.sources, quarantined))
+                array = zarr.open_array(store_of(draft), path=path, mode="r+")
+                copy = partial(_copy, member, array, partial(marks.sources, quarantined))
                 jobs += [draft.job(copy, box) for box in member.boxes(count, unit)]
             return jobs + (self._note_jobs(draft, marks) if quarantined else [])
 
     def finish(self, draft: Draft) -> None:
         with draft.errors(), _quiet():
             if self._groups and _is_consolidated(self._node):
-                zarr.consolidate_metadata(_store(draft))
+                zarr.consolidate_metadata(store_of(draft))
 
     def _note_jobs(self, draft: Draft, marks: Marks) -> list[Job]:
         count, first = marks.count(True), self.rows.origin.grid.parts[0]
@@ -94,16 +94,16 @@ class ZarrWriter(Writer):
         if self._node.metadata.zarr_format == 2:  # where xarray would take a fill value of 0 for a gap
             naming = {"attributes": {"_ARRAY_DIMENSIONS": dims}, "fill_value": None}
         step = min(max(count, 1), _NOTE_CHUNK_ROWS)
-        group = zarr.open_group(_store(draft), mode="r+")
+        group = zarr.open_group(store_of(draft), mode="r+")
         for name, dtype in zip(names, (np.int64, np.float64, str), strict=True):
             group.create_array(name, shape=(count,), chunks=(step,), dtype=dtype, **(naming if named else {}))
-        arrays = [_open(draft, name) for name in names]
+        arrays = [group[name] for name in names]
         return [draft.job(_write_notes, arrays, marks, span) for span in sizes.even_spans(0, count, step)]
 
 
 def _create(draft: Draft, path: str, member: Member, rows: int, longest: int | None) -> list[int]:
     """Write the metadata of a member with so many rows. Gives the shape of its chunks or, if any, shards."""
-    documents, array = _documents(member.metadata), member.variable.array
+    documents, array = documents_of(member.metadata), member.variable.array
     main = documents.get("zarr.json") or documents[".zarray"]
     main["shape"] = member.shape(rows)
     unit = main["chunks"] if "chunks" in main else main["chunk_grid"]["configuration"]["chunk_shape"]
@@ -114,27 +114,15 @@ def _create(draft: Draft, path: str, member: Member, rows: int, longest: int | N
             row_bytes = int(np.prod(without(unit, member.axis))) * member.cell_bytes
             length = min(length, _SHARD_BLOCKS * sizes.BLOCK_BYTES // row_bytes)
         unit[member.axis] = max(min(length, longest or length) // step, 1) * step
-    _save(draft, path, documents)
+    save_documents(draft, path, documents)
     return list(unit)
-
-
-def _documents(metadata: Any) -> dict[str, Any]:
-    """Metadata as they are stored. Editing those keeps every codec and setting, known to us or not."""
-    buffers = metadata.to_buffer_dict(default_buffer_prototype())
-    return {name: json.loads(buffer.to_bytes()) for name, buffer in buffers.items()}
-
-
-def _save(draft: Draft, path: str, documents: dict[str, Any]) -> None:
-    for name, document in documents.items():
-        with storage.writing("/".join(filter(None, (draft.path, path, name))), draft.target.options) as file:
-            file.write(json.dumps(document, indent=2).encode())
 
 
 def _copy(member: Member, output: Any, sources: Callable[[slice], Integers], box: Box) -> None:
     """Fill one box of an output's array."""
     array, axis = member.variable.array, member.axis
     if axis is None:
-        output[box] = array[box]
+        put(output, box, array[box])
         return
     positions = sources(box[axis])
     values = np.empty([side.stop - side.start for side in box], array.dtype)
@@ -146,14 +134,14 @@ def _copy(member: Member, output: Any, sources: Callable[[slice], Integers], box
         stretch = array[(*box[:axis], slice(int(near[0]), int(near[-1]) + 1), *box[axis + 1 :])]
         by_row[done : done + len(near)] = np.moveaxis(stretch, axis, 0)[near - near[0]]
         done += len(near)
-    output[box] = values
+    put(output, box, values)
 
 
 def _write_notes(arrays: list[Any], marks: Marks, span: slice) -> None:
     positions = marks.sources(True, span)
     notes = marks.notes(positions[0], positions[-1] + 1)
     for array, column in zip(arrays, notes.columns, strict=True):
-        array[span] = column.to_numpy()
+        put(array, span, column.to_numpy())
 
 
 def _checksum(array: Any, box: Box) -> int:
@@ -161,18 +149,6 @@ def _checksum(array: Any, box: Box) -> int:
     if values.dtype.kind in "OT":
         return xxhash.xxh3_64_intdigest(ascii(values.tolist()).encode())
     return xxhash.xxh3_64_intdigest(np.ascontiguousarray(values).view(np.uint8).data)
-
-
-def _store(draft: Draft) -> Any:
-    if storage.is_local(draft.path):
-        return LocalStore(draft.path)
-    return FsspecStore.from_url(draft.path, storage.uncached(draft.target.options))
-
-
-def _open(draft: Draft, path: str) -> Any:
-    """A chunk of fill values is written too: a missing one could not be told from one that was lost."""
-    array: Any = zarr.open_array(_store(draft), path=path, mode="r+")
-    return zarr.Array(zarr.AsyncArray(array.metadata, array.store_path, {"write_empty_chunks": True}))
 
 
 def _is_consolidated(group: Any) -> bool:

@@ -1,3 +1,5 @@
+import asyncio
+import errno
 import os
 import resource
 import shutil
@@ -17,6 +19,7 @@ from numpy.testing import assert_array_equal
 import irstream
 from irstream.errors import DataChangedError, InputError, PermanentStorageError
 from irstream.observer import Observer, observing
+from irstream.quality.cleaning.zarr_drafts import put
 from tests.quality.cleaning.planted import BAD, GOOD, SIZE, before_stage, contents, planted
 
 FORMATS = ["zarr", "parquet", "csv"]
@@ -40,6 +43,21 @@ def test_a_full_disk_leaves_the_old_outputs_and_no_draft(stored, kind):
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert contents(Path()) == before
+
+
+def test_a_write_that_fails_leaves_none_running(monkeypatch):
+    async def fail_first(store, key, value):
+        if key == "c/0/0":
+            raise OSError(errno.ENOSPC, "No space left on device")
+        running.add(key)
+        await asyncio.sleep(0.01)
+        running.remove(key)
+
+    running, array = set(), zarr.create_array("a.zarr", shape=(SIZE, 4), chunks=(10, 4), dtype="f8")
+    monkeypatch.setattr(zarr.storage.LocalStore, "set", fail_first)
+    with pytest.raises(OSError, match="No space"):
+        put(array, ..., planted())
+    assert not running
 
 
 class Midway(Observer):
