@@ -85,7 +85,8 @@ def _running(
     **rest: Any,
 ) -> Iterator[dict[str, Any]]:
     """Set up what the cluster flags ask for, and give the other options."""
-    check_folder(checkpoint, [data])
+    if checkpoint is not None:
+        check_folder(checkpoint, data)
     on_threads = scheduler is None and workers is None
     with (
         showing_progress(),

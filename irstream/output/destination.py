@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Sequence
-from fnmatch import fnmatchcase
 from pathlib import Path, PurePosixPath
 
 from irstream import storage
 from irstream.errors import InputError
+from irstream.overlap import endangers
 from irstream.storage import Location, StorageOptions, redact
 
 
@@ -30,7 +30,7 @@ def check_destination(
     if storage.is_http(location):
         raise InputError(f"Cannot write {name}: a web server is read-only. Write to a disk or object store.")
     for source in inputs:
-        if source is not None and _overlap(_resolved(location), _resolved(source)):
+        if source is not None and endangers(location, source, options):
             raise InputError(f"Writing {name} would change the input {redact(source)}. Choose another path.")
     filesystem, path = storage.locate(location, options)
     if storage.is_local(location):
@@ -44,21 +44,6 @@ def check_destination(
         raise InputError(f"Cannot write {name}: it is a folder. Give the path of a file.")
 
 
-def check_folder(location: Location | None, inputs: Iterable[Location | None]) -> None:
-    """Refuse a folder for a run's own files that could not take any, or that lies within an input."""
-    if location is not None:
-        check_destination(f"{os.fspath(location).rstrip('/')}/…", inputs)
-
-
-def _resolved(location: Location) -> str:
-    path = storage.absolute(location)
-    if storage.is_local(location):
-        path = os.path.realpath(path)
-    parent, _, name = path.rstrip("/").rpartition("/")
-    return parent if name in storage.ZARR_METADATA else f"{parent}/{name}"
-
-
-def _overlap(output: str, source: str) -> bool:
-    """Whether one is the other or lies within it, or the source is a glob that would take in the output."""
-    nested = f"{output}/".startswith(f"{source}/") or source.startswith(f"{output}/")
-    return nested or (output.count("/") == source.count("/") and fnmatchcase(output, source))
+def check_folder(location: Location, data: Location) -> None:
+    """Refuse a folder for a run's own files that could not take any, or that lies within local data."""
+    check_destination(f"{os.fspath(location).rstrip('/')}/…", [data] if storage.is_local(data) else [])

@@ -118,3 +118,31 @@ def test_a_packed_grid_gives_its_plain_mean_on_its_own_coordinates(cli, public_d
     assert cli("estimate", path, "--epsilon", 0, "-o", "mean.zarr").code == 0
     expected = xr.open_zarr(path, consolidated=False)["air"].astype(float).mean("time")
     xr.testing.assert_allclose(xr.open_zarr("mean.zarr")["air"], expected, rtol=1e-6)
+
+
+@pytest.mark.slow
+def test_data_and_outputs_in_a_bucket_use_the_storage_options(cli, batches, monkeypatch):
+    import s3fs
+    from moto.server import ThreadedMotoServer
+
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    try:
+        options = {"key": "1234", "secret": "hunter2"}
+        endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
+        monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+        monkeypatch.setenv("IRSTREAM_STORAGE_OPTIONS", json.dumps({**options, "endpoint_url": endpoint}))
+        bucket = s3fs.S3FileSystem(**options, endpoint_url=endpoint, use_listings_cache=False)
+        bucket.mkdir("outputs")
+        bucket.put_file("bad.csv", "outputs/bad.csv")
+        for name in ("mean.zarr", "mean.zarr", "mean.json"):
+            run = cli("estimate", "s3://outputs/bad.csv", "-o", f"s3://outputs/{name}")
+            assert run.code == 0, run.err
+        assert cli("estimate", "s3://outputs/bad.csv", "-o", "s3a://outputs/bad.csv").code == 2
+        bucket.get("outputs/mean.zarr", "copy.zarr", recursive=True)
+        assert (
+            xr.open_zarr("copy.zarr")["mean"].values.tolist()
+            == strict(bucket.cat("outputs/mean.json"))["mean"]
+        )
+    finally:
+        server.stop()

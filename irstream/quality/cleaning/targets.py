@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import os
-import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path, PurePath
 from typing import Any
 
 from irstream import storage
 from irstream.errors import InputError
+from irstream.overlap import are_nested, endangers, whole_location
 
 
 @dataclass(frozen=True)
@@ -55,14 +54,14 @@ def checked_targets(
         foreign = source is not None and storage.is_http(source)
         targets.append(Target(location, None if foreign else options, bool(is_quarantine), overwrite))
     kept, set_aside = targets
-    if _overlap(_place(kept.location, kept.options), _place(set_aside.location, set_aside.options)):
+    if are_nested(kept.location, set_aside.location, kept.options):
         raise InputError(
             f"The output {kept} and the quarantine {set_aside} are one place, or one is inside the other. "
             "Give each a path of its own."
         )
     for target in targets:
         for name, read in (("input", source), ("baseline", _location_of(baseline))):
-            if read is not None and _endangers(target, read, options):
+            if read is not None and endangers(target.location, read, target.options):
                 raise InputError(
                     f"{target} is the {name} {storage.redact(read)}, is inside it or holds a part of it. "
                     f"The {name} is never overwritten: choose another path."
@@ -80,58 +79,7 @@ def _location_of(data: Any) -> str | None:
         return location_of(data)
     if library != "upath" and not isinstance(data, str | os.PathLike):
         return None
-    location = storage.absolute(str(data) if library == "upath" else os.fsdecode(data)).rstrip("/") or "/"
-    folder, _, name = location.rpartition("/")
-    return folder if name in storage.ZARR_METADATA else location
-
-
-def _place(location: str, options: storage.StorageOptions) -> str:
-    """One spelling for all the ways to name a place."""
-    if storage.is_local(location):
-        return os.path.realpath(location)
-    filesystem, path = storage.locate(location, options)
-    return str(filesystem.unstrip_protocol(path)).rstrip("/")
-
-
-def _overlap(one: str, other: str) -> bool:
-    return _holds(one, other) or _holds(other, one)
-
-
-def _holds(outer: str, inner: str) -> bool:
-    if f"{inner}/".startswith(f"{outer.rstrip('/')}/"):
-        return True
-    # A second mount, or a file system that ignores case, gives one folder two real paths.
-    lineage = (
-        (PurePath(inner), *PurePath(inner).parents)
-        if os.path.exists(outer) and storage.is_local(inner)
-        else ()
-    )
-    return any(os.path.exists(place) and os.path.samefile(outer, place) for place in lineage)
-
-
-def _endangers(target: Target, source: str, options: storage.StorageOptions) -> bool:
-    if storage.is_http(source) or "\0" in source:
-        return False
-    place = _place(target.location, target.options)
-    return any(_overlap(place, part) for part in _parts(source, options, place))
-
-
-def _parts(source: str, options: storage.StorageOptions, output: str) -> Iterator[str]:
-    """The places that belong to an input: it, what its links lead to, and what it matches as a glob."""
-    from fsspec.utils import glob_translate
-
-    parts = [source]
-    if re.search(r"[*?\[]", source):
-        filesystem, pattern = storage.locate(source, options)
-        matches = storage.retrying(lambda: filesystem.glob(pattern), source, options)
-        parts += map(filesystem.unstrip_protocol, matches)
-        if re.match(glob_translate(_place(source, options)), output):
-            yield output  # the next run would read it
-    for part in map(storage.absolute, parts):
-        yield _place(part, options)
-        for folder, folders, files in os.walk(part) if storage.is_local(part) else ():
-            paths = (os.path.join(folder, name) for name in (*folders, *files))
-            yield from map(os.path.realpath, filter(os.path.islink, paths))
+    return whole_location(str(data) if library == "upath" else os.fsdecode(data))
 
 
 def _check_vacant(target: Target) -> None:
