@@ -58,7 +58,7 @@ def describe(estimate: Estimate, good: Floats, flagged: Floats, located: Located
     columns, cause = _cause(judge_of(estimate), good, bad)
     count = estimate.flagged_rows
     amount = f"{percent(count / estimate.rows)} of the rows ({count:,}) {'is' if count == 1 else 'are'} bad"
-    return columns, f"{amount}, {cause}. {whereabouts(located)}"
+    return columns, f"{amount}, {cause}. {whereabouts(located, count)}"
 
 
 def thickened_tail(
@@ -66,7 +66,9 @@ def thickened_tail(
 ) -> Iterator[Finding]:
     """Bad rows may hide among the outermost good ones. Then their number shows them, and only ever warns."""
     far = distances(values, estimate.mean, baseline.covariance)
-    far /= max(np.median(far) / baseline.profile.typical_distance, 1)  # a wider spread is another finding
+    far /= max(
+        float(np.median(far)) / baseline.profile.typical_distance, 1
+    )  # a wider spread is another finding
     # The trusted rows have shaped their own covariance, so they lie nearer than new rows would.
     edges = baseline.tail / np.maximum(1 - baseline.tail * len(baseline.columns) / baseline.rows, 0.01)
     share, outer = 0.0, flagged

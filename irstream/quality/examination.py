@@ -26,9 +26,10 @@ from irstream.quality.movement import Movement
 from irstream.quality.rescaling import rescaled
 from irstream.quality.schema import match
 from irstream.quality.verdict import Finding
-from irstream.sources import Cells, ReadOptions, Rows
+from irstream.sources import ReadOptions, Rows
 
 _NEGLIGIBLE = 0.002  # trimming so few rows changes neither a finding nor the mean
+_ENOUGH_TO_PLACE = 100  # flagged rows in the sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +59,8 @@ class Examination:
         if baseline is None:
             return findings, None
         origin = Origin(replace(rows, blocks=()), self.options)
-        more, evidence = with_reader(shared, partial(self._read, baseline, origin))
+        with one_blas_thread():
+            more, evidence = with_reader(shared, partial(self._read, baseline, origin))
         return findings + more, evidence
 
     def _read(
@@ -87,8 +89,12 @@ class Examination:
         level = levels["contamination"].reached(share) if share else None
         locate, located = Locate(judge, first, size), None
         if level or (self.thorough and estimate.flagged_rows):
-            held = len(sample.values) == size
-            located = locate.block(Cells(sample.values), first) if held else reader.read(locate)
+            enough = sample.whole or (len(flagged) >= _ENOUGH_TO_PLACE and not self.thorough)
+            if enough and not sample.skipped_rows:  # the sample's positions are known, which saves a read
+                drawn = Survey(first, size, len(flags), self.request.settings.seed).drawn(first, size)
+                located = locate.among(flagged, first + drawn[flags])
+            else:
+                located = reader.read(locate)
             if level:
                 columns, message = bad_rows.describe(estimate, good, flagged, located)
                 findings.append(Finding("contamination", level, columns, message, float(share)))
@@ -114,7 +120,7 @@ class Examination:
         def flag(standard: Baseline) -> Mask:
             held = replace(sample, rows=len(sample.values))
             asked = replace(request(standard), settings=replace(settings, epsilon="auto"))
-            with observing(Observer()), one_blas_thread():  # a flow wants one task for all these trials
+            with observing(Observer()):  # a flow wants one task for all these trials
                 return judge_of(answer(fit(held, asked), reader.read))(sample.values).flagged
 
         estimate = answer(fit(sample, request(baseline)), reader.read)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irstream.arrays import Floats, Integers, Mask
+from irstream.arrays import Floats, Integers, Mask, squared_norms
 from irstream.estimator.judge import Judge
 from irstream.estimator.per_row import Found, WorstRows
-from irstream.passes.rule import tiles
+from irstream.passes.rule import tiles, weights_from
 from irstream.sources import Cells
 
 _STRETCHES, _WORST = 100, 20
@@ -42,8 +42,11 @@ class Locate:
 
     def block(self, cells: Cells, start: int) -> Located:
         flagged = np.flatnonzero(np.concatenate([self._flags(tile) for tile in tiles(cells.values)]))
-        worst = WorstRows(self.judge, _WORST).block(Cells(cells.values[flagged]), 0)
-        positions = start + flagged
+        return self.among(cells.values[flagged], start + flagged)
+
+    def among(self, flagged: Floats, positions: Integers) -> Located:
+        """From some flagged rows and their positions, in order."""
+        worst = WorstRows(self.judge, _WORST).block(Cells(flagged), 0)
         cuts = np.searchsorted(positions, self.edges)
         counts, padded = np.diff(cuts), np.append(positions, 0)
         return Located(
@@ -64,12 +67,13 @@ class Locate:
     @np.errstate(over="ignore", invalid="ignore")
     def _flags(self, values: Floats) -> Mask:
         points = self.judge.frame.points(values)
-        if not np.isfinite(points.sum()):  # gaps or overflow, which the judge knows how to treat
+        norms = squared_norms(points)
+        if not np.isfinite(norms).all():  # gaps or overflow, which the judge knows how to treat
             return self.judge(values).flagged
-        return self.judge.rule.weights(points) < 0.5
+        return weights_from(self.judge.rule.severities(points, norms)[0]) < 0.5
 
 
-def whereabouts(located: Located) -> str:
+def whereabouts(located: Located, flagged_rows: int) -> str:
     """The shortest run of stretches that holds most flagged rows, if it is a small part of the data."""
     counts, total = located.counts, int(located.counts.sum())
     if total == 1:
@@ -85,5 +89,8 @@ def whereabouts(located: Located) -> str:
         if spans and min(spans)[0] < len(counts) / 2:
             _, first, last = min(spans)
             amount = "They" if sums[last + 1] - sums[first] == total else "Most"
-            return f"{amount} lie between rows {located.firsts[first]:,} and {located.lasts[last]:,}."
+            roughly = "" if total == flagged_rows else "roughly "  # only a sample was located
+            return (
+                f"{amount} lie {roughly}between rows {located.firsts[first]:,} and {located.lasts[last]:,}."
+            )
     return "They are scattered through the data."

@@ -1,6 +1,7 @@
 """Are some rows bad, or have all rows moved?"""
 
 import json
+import re
 from collections import Counter
 from dataclasses import replace
 from functools import cache
@@ -128,9 +129,7 @@ def test_the_baselines_own_share_of_bad_rows_is_normal(batch):
     assert irstream.check(with_bad(800), baseline).findings[0].value == pytest.approx(0.05, abs=0.002)
 
 
-def test_bad_rows_are_placed_with_one_more_read_and_clean_data_need_none(
-    baseline, batch, tmp_path, monkeypatch
-):
+def test_bad_rows_are_placed_with_one_more_read_at_most(baseline, batch, tmp_path, monkeypatch):
     class Reads(Observer):
         count = 0
 
@@ -142,6 +141,9 @@ def test_bad_rows_are_placed_with_one_more_read_and_clean_data_need_none(
     with observing(clean := Reads()):
         assert irstream.check(store, baseline).status == "pass"
     store[40_100:44_100, 6] = -9999
+    rough = irstream.check(store, baseline)
+    assert re.search(r"roughly between rows 40,10\d and 44,09\d", rough.findings[0].message)
+    assert rough.estimate.passes == 2
     store[40_000, 1] = np.nan
     with observing(dirty := Reads()):
         verdict = irstream.check(store, baseline)

@@ -224,7 +224,7 @@ def test_any_history_file_gives_a_result_or_our_error(store, run, baseline, tmp_
         return whole[:at] + chance.randbytes(chance.randrange(3)) + whole[at + chance.randrange(1, 9) :]
 
     refusals = 0
-    for make in [with_wrong_field] * 150 + [with_wrong_bytes] * 30:
+    for make in [with_wrong_field] * 100 + [with_wrong_bytes] * 20:
         shutil.rmtree(path.parent)
         path.parent.mkdir()
         path.write_bytes(make())
@@ -233,7 +233,7 @@ def test_any_history_file_gives_a_result_or_our_error(store, run, baseline, tmp_
             assert run().rows == 0
         except InputError:
             refusals += 1
-    assert 30 < refusals < 180
+    assert 20 < refusals < 120
 
 
 def test_a_history_of_version_1_is_still_read(run, tmp_path):

@@ -36,7 +36,7 @@ def show():
 
 @pytest.fixture(scope="module")
 def failed(tmp_path_factory):
-    """The verdict and report of a third run, whose rows 3,000 to 3,199 are bad in a column of hostile name."""
+    """The verdict and report of a third run: its rows 3,000 to 3,199 are bad in a column of hostile name."""
     rng, folder = np.random.default_rng(0), tmp_path_factory.mktemp("report")
     names = [HOSTILE, "x" * 200, *(f"sensor {number}" for number in range(58))]
     trusted, *batches = (pd.DataFrame(rng.normal(10, 1, (5000, 60)), columns=names) for _ in range(4))
