@@ -147,9 +147,11 @@ def _gathered(tables: Iterable[pa.Table]) -> Iterator[pa.Table]:
 def _settings(footer: Any) -> dict[str, Any]:
     """How the file stores what Arrow could store in several ways, so that other readers see no change."""
     columns = list(footer.schema)
-    codec = footer.row_group(0).column(0).compression if footer.num_row_groups else "SNAPPY"
+    chunks = [footer.row_group(0).column(at) for at in range(len(columns))] if footer.num_row_groups else []
+    codec = chunks[0].compression if chunks else "SNAPPY"
     return {
         "compression": _CODECS.get(codec, codec),
+        "use_dictionary": [chunk.path_in_schema for chunk in chunks if _gains_by_dictionary(chunk)],
         "use_deprecated_int96_timestamps": any(column.physical_type == "INT96" for column in columns),
         "use_compliant_nested_type": not any(".list.item" in column.path for column in columns),
         "store_decimal_as_integer": any(
@@ -157,3 +159,8 @@ def _settings(footer: Any) -> dict[str, Any]:
             for column in columns
         ),
     }
+
+
+def _gains_by_dictionary(chunk: Any) -> bool:
+    """Arrow tries one for every column, which makes numbers that seldom repeat larger by half."""
+    return chunk.physical_type == "BYTE_ARRAY" or chunk.total_uncompressed_size < 3 * chunk.num_values

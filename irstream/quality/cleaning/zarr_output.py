@@ -130,7 +130,8 @@ def _copy(member: Member, output: Any, sources: Callable[[slice], Integers], box
     # The rows may lie far apart, so they are read a few whole chunks at a time.
     step = max(sizes.block_rows(values.size // len(positions) * member.cell_bytes) // chunk, 1) * chunk
     done = 0
-    for near in np.split(positions, np.flatnonzero(np.diff(positions // step)) + 1):
+    cuts = np.searchsorted(positions, np.arange(positions[0] // step * step + step, positions[-1] + 1, step))
+    for near in np.split(positions, np.unique(cuts)):
         stretch = array[(*box[:axis], slice(int(near[0]), int(near[-1]) + 1), *box[axis + 1 :])]
         by_row[done : done + len(near)] = np.moveaxis(stretch, axis, 0)[near - near[0]]
         done += len(near)

@@ -86,6 +86,15 @@ def test_an_empty_quarantine_has_the_schema(frame, quarantine):
     assert (len(bad), list(bad)) == (0, [*"abcd", *NOTES])
 
 
+def test_numbers_that_seldom_repeat_take_no_more_room_than_they_did():
+    values = np.random.default_rng(0).random((5000, 2), np.float32)
+    pd.DataFrame(values, columns=["a", "b"]).to_parquet(
+        "in.parquet", use_dictionary=False, row_group_size=512
+    )
+    irstream.clean("in.parquet", "kept.parquet", "bad.parquet", epsilon=0)
+    assert Path("kept.parquet").stat().st_size < 1.1 * Path("in.parquet").stat().st_size
+
+
 def test_a_frame_in_memory_is_written_by_each_extension(frame):
     frame.index = pd.Index([f"id{at}" for at in range(SIZE)], name="id")
     irstream.clean(frame, "kept.parquet", "bad.csv")
