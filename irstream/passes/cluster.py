@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import logging
+import os
 import re
+import signal
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from importlib.metadata import PackageNotFoundError, version
+from multiprocessing import resource_tracker
 from typing import TYPE_CHECKING, Any
 
 from irstream import __version__
@@ -135,30 +138,47 @@ def _joined(address: str) -> Iterator[Client]:
 def _started(workers: int | None) -> Iterator[Client]:
     from distributed import Client, LocalCluster
 
-    with (
-        _quiet(),
-        LocalCluster(
-            n_workers=workers,
-            processes=True,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-        Client(cluster, name="irstream") as client,
-    ):
-        yield client
+    with _quiet(), ExitStack() as stack:
+        with _deaf_to_ctrl_c():
+            cluster = LocalCluster(
+                n_workers=workers,
+                processes=True,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                silence_logs=logging.CRITICAL,
+            )
+            stack.enter_context(cluster)
+        yield stack.enter_context(Client(cluster, name="irstream"))
 
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    """`silence_logs` quiets only Dask's own handler, and Prefect puts another on the root logger."""
+    """`silence_logs` quiets only Dask's own handler, and Prefect adds another, here and in the workers."""
     logger = logging.getLogger("distributed")
-    before = logger.level
-    logger.setLevel(max(before, logging.ERROR))
+    level, is_set = logger.level, "DASK_LOGGING" in os.environ
+    if not is_set:
+        logger.setLevel(logging.ERROR)
+        os.environ["DASK_LOGGING"] = repr({"distributed": "error"})
     try:
         yield
     finally:
-        logger.setLevel(before)
+        if not is_set:
+            logger.setLevel(level)
+            del os.environ["DASK_LOGGING"]
+
+
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """Processes started within inherit this, so they wait to be stopped and print no tracebacks."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # its start would lift the block
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _check_workers(client: Client) -> None:

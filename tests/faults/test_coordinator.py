@@ -91,3 +91,11 @@ def test_stopping_a_run_leaves_no_worker(store, tmp_path, stop):
     assert not (tmp_path / "mean.json").exists()
     if stop != signal.SIGKILL:
         assert ending == (128 + stop, "", "irstream: stopped.\n")
+
+
+def test_ctrl_c_while_workers_start_prints_no_traceback(batches):
+    with command("estimate", batches / "bad.csv", "--workers", 1) as run:
+        workers = until(lambda: [one for one in run.children() if "spawn_main" in " ".join(one.cmdline())])
+        os.killpg(run.pid, signal.SIGINT)
+        assert finish(run) == (130, "", "irstream: stopped.\n")
+        until(lambda: not any(map(is_running, workers)))
