@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 ATTACKS = (
-    "clean", "far", "near", "eigen", "shell", "shift2", "shift3", "shift5", "point1", "point2", "point3", "spokes",
+    "clean", "far", "near", "eigen", "shell", "shift2", "shift3", "shift5",
+    "point1", "point2", "point3", "spokes",
 )  # fmt: skip
 LABELLED = ("cardio", "letter", "mammography", "musk", "satimage-2", "shuttle", "thyroid", "WBC")
 

@@ -6,18 +6,15 @@ python -m benchmarks.inputs [--rows 1000000] [--columns 20] [--folder DIR]
 from __future__ import annotations
 
 import argparse
-import resource
-import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from benchmarks.processes import in_new_process, peak_megabytes
 
 CHUNK_ROWS = 100_000
 BAD_SHARE = 0.1
@@ -58,15 +55,7 @@ def measure(warm_up: Path, path: Path) -> tuple[float, float]:
     irstream.robust_mean(warm_up, BAD_SHARE)
     start = time.perf_counter()
     irstream.robust_mean(path, BAD_SHARE)
-    seconds = time.perf_counter() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return seconds, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
-
-
-def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
-    """A process's peak memory only ever rises, so each step gets its own."""
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
+    return time.perf_counter() - start, peak_megabytes()
 
 
 def main() -> None:

@@ -31,6 +31,11 @@ class Moments(NamedTuple):
     second: Floats
 
     @classmethod
+    def zero(cls, width: int) -> Moments:
+        """The sums over no rows."""
+        return cls(0.0, np.zeros(width), np.zeros((width, width)))
+
+    @classmethod
     def of(cls, points: Floats, weights: Floats | None = None) -> Moments:
         """The sums, in float64. Rows of weight 0 are not touched, so they may hold anything."""
         if weights is None:
@@ -45,10 +50,17 @@ class Moments(NamedTuple):
         # NumPy sends a product with its own transpose to BLAS's symmetric update, at half the cost.
         return cls(mass, np.asarray(roots @ points, float), np.asarray(points.T @ points, float))
 
-    def plus(self, other: Moments, times: float = 1.0) -> Moments:
-        """These sums and `times` the others."""
-        second = other.second if times == 1 else times * other.second
-        return Moments(self.mass + times * other.mass, self.first + times * other.first, self.second + second)
+    def plus(self, other: Moments) -> Moments:
+        """The sums over both sets of rows."""
+        return Moments(self.mass + other.mass, self.first + other.first, self.second + other.second)
+
+    def minus(self, other: Moments) -> Moments:
+        """The sums without some of the rows."""
+        return Moments(self.mass - other.mass, self.first - other.first, self.second - other.second)
+
+    def times(self, factor: float) -> Moments:
+        """These sums with every weight multiplied by a factor."""
+        return Moments(factor * self.mass, factor * self.first, factor * self.second)
 
     def about(self, centre: Floats) -> Floats:
         """The sum of (z − centre)(z − centre)ᵀ."""

@@ -113,7 +113,7 @@ def _build(content: dict[str, Any]) -> Baseline:
     columns, rows = content["columns"], content["rows"]
     if not (isinstance(columns, list) and columns and all(isinstance(name, str) for name in columns)):
         raise ValueError("columns")
-    arrays = {name: np.array(content[name], dtype=float) for name in (*_BY_COLUMN, "tail")}
+    arrays: dict[str, Any] = {name: np.array(content[name], dtype=float) for name in (*_BY_COLUMN, "tail")}
     shapes = {"quantiles": (len(columns), len(QUANTILES)), "tail": (len(TAIL_SHARES),)}
     for name, array in arrays.items():
         if array.shape != shapes.get(name, (len(columns),)) or not np.isfinite(array).all():

@@ -39,7 +39,7 @@ class Core(NamedTuple):
         return Quadratic(self.centre, axes, 1 / values, 0.0)
 
     def is_gaussian(self, limit: float | None = None) -> bool:
-        """Whether the rows within a distance, by default the members, have a tail as light as a Gaussian's."""
+        """Whether the rows within a distance, by default the members, have a Gaussian's light tail."""
         inside = self.distances[self.members if limit is None else self.distances <= limit]
         return bool(inside.var() <= 1.5 * (2 / len(self.centre)) * inside.mean() ** 2)
 

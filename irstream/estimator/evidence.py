@@ -51,7 +51,7 @@ def solver_score(run: Run) -> list[Quadratic]:
 def _valleys_along(cloud: Cloud, score: Quadratic, lattice: Floats) -> tuple[Quadratic, Floats, list[float]]:
     """The score about the middle of its own lowest half, which no cluster pulls; its values; its valleys.
 
-    Whole numbers leave a gap between any two values, so a cluster must lie more than one step past its valley.
+    Whole numbers leave a gap between any two values, so a cluster must lie over one step past its valley.
     """
     scores = score(cloud.points, cloud.norms)
     for _ in range(2 if score.radial >= 0 else 0):
@@ -99,7 +99,7 @@ def clusters_apart(
         covariance = rest.covariance + np.diag(tied_variances(cloud.points))
         widest = max(largest(covariance), 1e-100)
         margin = noise_margin(cloud.distances(rest.mean)[kept] / widest, covariance / widest)
-        count = len(kept) - np.count_nonzero(kept)
+        count = int((~kept).sum())
         if count <= _SMALL * len(kept) and not score.radial:
             widest = max(largest(score.directions.T @ covariance @ score.directions), RIDGE * widest)
         yield (
@@ -129,7 +129,7 @@ def copies(cloud: Cloud, model: Model, noise: float) -> Proposal:
     assert model.target is not None
     point, distances = commonest(cloud.points, cloud.norms)
     others = distances > copy_radius(point)
-    count = len(others) - np.count_nonzero(others)
+    count = int((~others).sum())
     if count < max(10, 0.002 * len(others)) or 2 * count > len(others):
         return None
     if model.baseline is not None:
@@ -159,17 +159,17 @@ def one_side(cloud: Cloud, run: Run, noise: float) -> Proposal:
         return None
     ordered, counts = np.sort(along), np.arange(1, len(along) + 1)
     variances = (ordered**2).cumsum() / counts - (ordered.cumsum() / counts) ** 2
-    goal = axis @ target @ axis
+    goal = float(axis @ target @ axis)
     edges = ordered[(variances <= goal) & (ordered >= 1.5 * math.sqrt(max(goal, 0)))]
     if not len(edges) or edges[-1] == ordered[-1]:
         return None
     edge = (edges[-1] + ordered[ordered > edges[-1]][0]) / 2
-    # Seen from far behind the mean, the squared distance along the axis orders rows from one side to the other.
+    # Seen from far behind the mean, the squared distance along the axis orders rows from side to side.
     return Quadratic(mean - _BACK * axis, axis[:, None], np.ones(1), 0.0), (_BACK + edge) ** 2
 
 
 def looks_gaussian(cloud: Cloud, run: Run, noise: float) -> bool:
-    """Whether the kept rows match the target and have light tails. Skewed rows can be trimmed to match too."""
+    """Whether the kept rows match the target and have light tails. Skewed ones can be made to match."""
     return run.excess <= noise and tail_weight(_kept_distances(cloud, run), run.problem.target) < _LIGHT_TAILS
 
 

@@ -28,7 +28,7 @@ from irstream.estimator.units import RIDGE
 from irstream.estimator.verify import Outcome, question, rule_of, verify
 from irstream.observer import observer
 from irstream.passes.rule import Frame, Quadratic, Rule
-from irstream.passes.weigh import Weigh
+from irstream.passes.weigh import Weigh, Weighed
 from irstream.solvers import sdp
 from irstream.solvers.spectrum import largest
 
@@ -58,14 +58,7 @@ def fit(sample: Sample, request: Request, caution: Caution = Caution()) -> Askin
         model = replace(model, centre=model.frame.points(point[None])[0])
 
     screens, runs, search = observer().stage("solve", partial(_solve, model, settings, sample, caution))
-    run, weighed = runs[0], None
-    if len(runs) > 1:
-        moments = [run.moments for run in runs]
-        if not sample.whole:
-            measured = yield question(model, [(rule_of(screens, run), run) for run in runs])
-            moments = [result.moments for result in measured]
-        chosen = _lepski(model, runs, moments, sample.rows)
-        run, weighed = runs[chosen], None if sample.whole else measured[chosen]
+    run, weighed = (runs[0], None) if len(runs) == 1 else (yield from _lepski(sample, model, screens, runs))
     if sample.whole:
         outcome = Outcome.of_whole(screens, run)
     else:
@@ -76,7 +69,7 @@ def fit(sample: Sample, request: Request, caution: Caution = Caution()) -> Askin
     used = trimmed if priced or trimmed > run.program.epsilon + 1e-6 else run.program.epsilon
     warnings = [
         *cautions.about_epsilon(used),
-        *cautions.about_fit(settings, model, screens, outcome, trimmed),
+        *cautions.about_fit(model, outcome, sample.rows),
     ]
     if search is not None and model.target is None:
         warnings += cautions.about_skew(sample, model, search.unclustered, run.moments)
@@ -118,17 +111,26 @@ def _solve(model: Model, settings: Settings, sample: Sample, caution: Caution) -
     )
 
 
-def _lepski(model: Model, runs: list[Run], moments: list[Moments], rows: int) -> int:
-    known = model.target is not None
-    deviation = 1.0 if known else math.sqrt(max(largest(moments[0].covariance), 1e-12))
-    means = np.array([result.mean for result in moments])
-    return lepski.choose([run.program.epsilon for run in runs], means, rows, deviation, known)
+def _lepski(
+    sample: Sample, model: Model, screens: Screens, runs: list[Run]
+) -> Asking[tuple[Run, Weighed | None]]:
+    """The chosen run and, if the read that compared the runs has measured it too, that measurement."""
+    epsilons, known = [run.program.epsilon for run in runs], model.target is not None
+    deviation = 1.0 if known else math.sqrt(max(largest(runs[0].moments.covariance), 1e-12))
+    means = np.array([run.moments.mean for run in runs])
+    guess = runs[lepski.choose(epsilons, means, len(model.points), deviation, known)]
+    if sample.whole:
+        return guess, None
+    weighed = yield question(model, rule_of(screens, guess), guess, runs)
+    means = weighed.rivals[:, 1:] / weighed.rivals[:, :1]
+    chosen = runs[lepski.choose(epsilons, means, sample.rows, deviation, known)]
+    return chosen, weighed if chosen is guess else None
 
 
 def _measure(sample: Sample, model: Model, rule: Rule) -> Asking[tuple[Moments, int]]:
     """The moments under a rule that no solver made, and the rows that it flags."""
-    weigh = Weigh(model.frame, (rule,), (0.0,))
-    (weighed,) = weigh.rows(sample.values) if sample.whole else (yield weigh)
+    weigh = Weigh(model.frame, rule)
+    weighed = weigh.rows(sample.values) if sample.whole else (yield weigh)
     return weighed.moments, weighed.flagged
 
 
@@ -222,7 +224,7 @@ def _judge(
     excess: Floats,
     few: Floats | None,
 ) -> Judge:
-    """Among `few` rows the bad ones mask each other, so a costly search for the core waits until it is needed."""
+    """Among `few` rows the bad ones mask each other, so a costly search for the core is worth it."""
     core = None if few is None else find_core(few)
     if core is not None:
         centre, shape, excess = core.centre, core.covariance, 0 * excess

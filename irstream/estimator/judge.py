@@ -76,7 +76,7 @@ class Judge:
         norms = squared_norms(points)
         complete = np.isfinite(norms)
         if self.frame.active is not None or not complete.all():
-            complete = np.isfinite(values).all(1)
+            complete = np.asarray(np.isfinite(values).all(1))
             if points.dtype == np.float32 and not np.isfinite(norms[complete]).all():
                 return self._tile(values.astype(float))
         weights = np.where(complete, weights_from(self.rule.severities(points, norms)[0]), 0)
@@ -101,7 +101,8 @@ class Judge:
         pulls = (standard @ mixing - self.centre) @ self.whitening @ root.T
         certainty = np.tile(precision.diagonal(), (count, 1))
         columns, deviations = np.full((count, BLAMED), -1), np.zeros((count, BLAMED))
-        rows, going, removed = np.arange(count), np.ones(count, bool), []
+        rows, going = np.arange(count), np.ones(count, bool)
+        removed: list[tuple[Integers, Floats]] = []
         for place in range(min(BLAMED, len(precision))):
             off = pulls / np.sqrt(np.maximum(certainty, 1e-9 * precision.diagonal()))
             for earlier, _ in removed:

@@ -52,7 +52,7 @@ def balls_meet(centres: Floats, radii: Floats) -> bool:
     import cvxpy as cp
 
     # The answer lies in the span of the centres, which has no more dimensions than there are balls.
-    coordinates = np.linalg.qr((centres - centres[-1]).T / radii.max(), mode="r").T
+    coordinates = np.linalg.qr((centres - centres[-1]).T / radii.max()).R.T
     point, stretch = cp.Variable(coordinates.shape[1]), cp.Variable()
     cones = [cp.norm(point - c) <= stretch * r for c, r in zip(coordinates, radii / radii.max(), strict=True)]
     cp.Problem(cp.Minimize(stretch), cones).solve(solver=cp.CLARABEL)

@@ -64,7 +64,7 @@ class Program:
 
     @property
     def tolerance(self) -> float:
-        """The relative gap that ends a solve. However noisy the rows, a large excess is still worth cutting."""
+        """The relative gap that ends a solve. However noisy the rows, a large excess is worth cutting."""
         return min(self.accuracy, _LOOSEST)
 
     def problem(self, size: float, budget: float, centre: Floats, price: float | None) -> Problem:

@@ -78,7 +78,7 @@ class WorstRows:
         return self.worst(Found(start + flagged, judgement.scores[flagged], cells.values[flagged]))
 
     def merge(self, left: Found, right: Found) -> Found:
-        return self.worst(Found(*(np.concatenate(pair) for pair in zip(left, right, strict=True))))
+        return self.worst(Found._make(map(np.concatenate, zip(left, right, strict=True))))
 
     def worst(self, found: Found) -> Found:
         """Only the worst, in order."""

@@ -1,4 +1,4 @@
-"""How the trusted rows' tails and ties differ from a Gaussian's, so that a batch is held to their standard."""
+"""How the trusted rows' tails and ties differ from a Gaussian's. A batch is held to their standard."""
 
 from __future__ import annotations
 

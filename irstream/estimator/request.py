@@ -66,8 +66,8 @@ class Request:
         ]
         if lost:
             raise InputError(
-                f"The baseline is for other columns: {rows.name} has {listing(list(rows.columns))}, and lacks "
-                f"{listing(lost)}. Use the baseline of this table, or fit a new one."
+                f"The baseline is for other columns: {rows.name} has {listing(list(rows.columns))}, and "
+                f"lacks {listing(lost)}. Use the baseline of this table, or fit a new one."
             )
         pairs = sorted((position, index) for index, position in enumerate(positions) if position is not None)
         baseline = restrict(self.baseline, [index for _, index in pairs])
@@ -89,7 +89,7 @@ class Request:
         if set(self.unmatched) & set(sample.columns):
             raise InputError(
                 f"The baseline is for other columns: it has {len(self.columns)}, and the data have "
-                f"{len(sample.columns)}, with no names to match. Use the baseline of this table, or --columns."
+                f"{len(sample.columns)}, with no names to match. Use this table's baseline, or --columns."
             )
         index = {name: position for position, name in enumerate(self.columns)}
         kept = [index[name] for name in sample.columns]

@@ -73,7 +73,7 @@ class Estimate:
         return self._per_row(data, partial(_field, self._judge, "weights", 1 / self._mass), float)
 
     def scores(self, data: Any) -> Any:
-        """How suspect each row is. A typical row scores about 0.5, a flagged one 1 or more, a skipped one NaN."""
+        """How suspect each row is: about 0.5 if typical, 1 or more if flagged, and NaN if skipped."""
         return self._per_row(data, partial(_field, self._judge, "scores", 1), float)
 
     def flags(self, data: Any) -> Any:

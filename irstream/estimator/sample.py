@@ -58,11 +58,14 @@ def check_complete(found: Surveyed, columns: tuple[str, ...], name: str, missing
     """Refuse a table with no complete row, or with gaps that the user ruled out."""
     if found.empty.all():
         raise InputError(f"Every cell of {name} is missing. Check the data, and --missing-value.")
-    if found.complete < found.size and (missing == "error" or not found.complete):
-        cause = f"{found.size - found.complete:,} of the {found.size:,} rows of {name} lack a value"
-        remedy = 'Fill the gaps, or skip such rows with missing="skip".' if found.complete else ""
+    if not found.complete:
         raise InputError(
-            f"{cause}{'' if found.complete else ', so no complete row is left'}. {_blame(found, columns)} {remedy}".strip()
+            f"Each row of {name} lacks a value, so no complete row is left. {_blame(found, columns)}"
+        )
+    if found.complete < found.size and missing == "error":
+        raise InputError(
+            f"{found.size - found.complete:,} of the {found.size:,} rows of {name} lack a value. "
+            f'{_blame(found, columns)} Or let such rows be skipped, with missing="skip".'
         )
 
 

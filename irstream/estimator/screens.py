@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from irstream.arrays import Floats
+from irstream.arrays import Floats, Moments
 from irstream.estimator.model import Model
 from irstream.passes.rule import Cut, Quadratic
 from irstream.solvers import Cloud
@@ -18,8 +18,8 @@ _RAMP = 1e-12  # so short that the solver's cut gives way entirely before a scre
 class Screens:
     """The screens so far, and the `cloud` of the sample's points that pass them all.
 
-    Together they drop at most the share `epsilon`; `wanted` is the share that they would have dropped.
-    `whole` says that the sample is the whole table.
+    Together they drop at most the share `epsilon`. Where that held them back, `wanted` is what they would
+    have left, as a share of the rows. `whole` says that the sample is the whole table.
     """
 
     def __init__(self, model: Model, epsilon: float, whole: bool) -> None:
@@ -29,7 +29,7 @@ class Screens:
         self.allowance = epsilon * self.size + (0 if whole else 4 * math.sqrt(epsilon * self.size) + 4)
         self.cuts: list[Cut] = [model.guard]
         self.inside = model.distances <= model.guard.threshold
-        self.wanted = self.dropped / self.size
+        self.wanted: Moments | None = None
         self.cloud = Cloud(model.points[self.inside] if self.dropped else model.points)
         self.unscreened = self.cloud.total
 
@@ -52,9 +52,10 @@ class Screens:
             return False
         scores = self.scores(score)
         beyond = int(np.count_nonzero(scores > threshold))
-        self.wanted = max(self.wanted, (self.dropped + beyond) / self.size)
         room = min(max(int(self.allowance + 1e-9) - self.dropped, 0), len(scores) - 1)
         if beyond > room:
+            if self.wanted is None and 2 * beyond < len(scores):
+                self.wanted = self.cloud.moments((scores <= threshold).astype(float)).times(1 / self.size)
             last = np.sort(scores)[-1 - room]
             clear = last + _TIE * (abs(last) + 1)
             threshold = (last + scores[scores > clear].min()) / 2 if scores.max() > clear else clear

@@ -26,7 +26,8 @@ class Caution(NamedTuple):
     """How readily rows are given up when the good rows' covariance is not known.
 
     Distances are squared standard deviations. A single row is trimmed from about `price` on, and a cluster
-    from `apart` on. Clusters beyond the share `most_cluster` may be a second population, and need `far_apart`.
+    from `apart` on. Clusters beyond the share `most_cluster` may be a second population: they need
+    `far_apart`.
     """
 
     price: float = 20.0
@@ -37,8 +38,8 @@ class Caution(NamedTuple):
 
 _PER_SHARE = 30.0  # the larger a cluster, the more it costs to be wrong about it
 _NO_SKEW = 25.0  # a cluster this far beyond a valley is no tail of the good rows
-MOST_EPSILON = 0.49
-_KNOWN_PRICE = 4.0
+_MOST_EPSILON = 0.49
+_KNOWN_PRICE = 4.0  # on labelled public data, prices from 2 to 8 do alike
 _TOLD_PRICE = 2.5
 _TWO_SIDED_PRICE = 0.4  # a row at the very centre fills no more than one unit of missing variance
 _STEPS, _ROUNDS, _GRID = 12, 10, 4
@@ -50,12 +51,12 @@ class Search:
     def __init__(self, model: Model, settings: Settings, whole: bool, caution: Caution) -> None:
         self.model, self.settings = model, settings
         self.told = not isinstance(settings.epsilon, str)
-        epsilon = MOST_EPSILON if isinstance(settings.epsilon, str) else float(settings.epsilon)
+        epsilon = _MOST_EPSILON if isinstance(settings.epsilon, str) else float(settings.epsilon)
         self.caution = caution._replace(most_cluster=epsilon) if self.told else caution
         self.screens = Screens(model, epsilon, whole)
         self.centre = model.centre
         self.core: Core | None = None
-        self.unclustered = self.screens.cloud.total  # the sample without the rows beyond a valley
+        self.unclustered = self.screens.cloud.total  # the sample without the clusters that cannot be skew
         self.program = Program(
             epsilon,
             np.eye(len(model.centre)) if model.target is None else model.target,
@@ -69,7 +70,7 @@ class Search:
         self._calibrate()
 
     def _calibrate(self) -> None:
-        """Set the noise, and with no target the variance that is never an excess, by the rows that are left."""
+        """From the rows that are left, set the noise and, with no target, the variance to aim for."""
         model, cloud, rows = self.model, self.screens.cloud, float(self.screens.size)
         distances = cloud.distances(self.centre)
         if model.target is None:
@@ -112,9 +113,8 @@ class Search:
             other = self._solve(replace(self.program, two_sided=True, price=_TWO_SIDED_PRICE), always=True)
             if self._part_trimmed(other):
                 return None
-            if evidence.looks_gaussian(cloud, other, self.noise) and not evidence.variance_is_missing(
-                cloud, other, model, self.noise
-            ):
+            filled = not evidence.variance_is_missing(cloud, other, model, self.noise)
+            if filled and evidence.looks_gaussian(cloud, other, self.noise):
                 return other
         lopsided = model.target is not None and run.solution is not None
         return None if lopsided and self._screen(evidence.one_side(cloud, run, self.noise)) else run
@@ -132,9 +132,8 @@ class Search:
         ]
 
         def cost(run: Run) -> float:
-            return math.log1p(max(run.excess, 0) / program.unit) + (program.price or 0) * (
-                1 - run.moments.mass / cloud.size
-            )
+            share = 1 - run.moments.mass / cloud.size
+            return math.log1p(max(run.excess, 0) / program.unit) + (program.price or 0) * share
 
         return min(grid(cloud, jobs), key=cost)
 
@@ -144,11 +143,8 @@ class Search:
             return cautious
         bold = self._solve(replace(self.program, price=_TOLD_PRICE))
         move = bold.moments.mean - cautious.moments.mean
-        return (
-            bold
-            if move @ move > 2 * cautious.moments.covariance.trace() / cautious.moments.mass
-            else cautious
-        )
+        noise = cautious.moments.covariance.trace() / cautious.moments.mass
+        return bold if move @ move > 2 * noise else cautious
 
     def _excess_scores(self, reference: Floats) -> list[Quadratic]:
         excess = self.screens.cloud.total.covariance - reference
@@ -171,13 +167,11 @@ class Search:
 
     def _part_unknown(self, candidate: Quadratic) -> bool:
         screens, caution = self.screens, self.caution
-        for score, threshold, count, distance in evidence.clusters_apart(
-            screens.cloud, candidate, self.model
-        ):
+        clusters = evidence.clusters_apart(screens.cloud, candidate, self.model)
+        for score, threshold, count, distance in clusters:
             large = screens.dropped + count > caution.most_cluster * screens.size
-            if distance >= (
-                caution.far_apart if large else caution.apart + _PER_SHARE * count / screens.size
-            ):
+            bar = caution.far_apart if large else caution.apart + _PER_SHARE * count / screens.size
+            if distance >= bar:
                 dropped = self._screen((score, threshold))
                 if distance >= _NO_SKEW:
                     self.unclustered = screens.cloud.total

@@ -64,7 +64,7 @@ def valleys(scores: Floats) -> list[float]:
 
 
 def _log_ratio(count: Integers, expected: Floats) -> Floats:
-    return count * np.log(np.maximum(count, 1) / expected)
+    return np.log(np.maximum(count, 1) / expected) * count
 
 
 def tail_weight(distances: Floats, target: Floats) -> float:

@@ -48,13 +48,13 @@ def fit_baseline(
     warnings = list(sample.warnings) + ([] if estimate.converged else ["The fit did not converge."])
     if estimate.rows < _ROWS_PER_COLUMN * len(estimate.columns):
         warnings.append(
-            f"{estimate.rows:,} rows are few for a baseline of {len(estimate.columns):,} columns, so only gross "
-            f"faults will show against it. Give it {_ROWS_PER_COLUMN} or more rows a column."
+            f"{estimate.rows:,} rows are few for a baseline of {len(estimate.columns):,} columns, so only "
+            f"gross faults will show against it. Give it {_ROWS_PER_COLUMN} or more rows a column."
         )
     if estimate.epsilon > 0.01:
         warnings.append(
-            f"{estimate.epsilon:.1%} of the trusted rows lie far from the rest and were set aside. Rows like them "
-            "will be flagged. If they are a population of their own, give each its own baseline."
+            f"{estimate.epsilon:.1%} of the trusted rows lie far from the rest and were set aside. Rows "
+            "like them will be flagged. If they are a population of their own, give each its own baseline."
         )
     return Baseline(
         columns=estimate.columns,

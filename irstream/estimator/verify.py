@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -19,13 +21,16 @@ from irstream.solvers.spectrum import largest
 
 _MOST_PASSES = 12
 _SMALLEST_TOLERANCE = 0.02  # no table's covariance matches a model more closely, however many its rows
-_SCREENS_EASED = 1e6
+_SCREENS_EASED = 1e6  # a slack of more ramps than this is for the screens, whose ramps are tiny
 _SENSITIVE = 1e-3  # with this share of rows on the ramp, the sample's noise in the centre would show
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A rule, what it leaves of all rows, and its certificate."""
+    """A rule, what it leaves of all rows, and its certificate.
+
+    `wanted` is what the screens would have left, as a share of the rows, had ε not held them back.
+    """
 
     rule: Rule
     run: Run
@@ -33,13 +38,15 @@ class Outcome:
     flagged: int
     gap: float
     tolerance: float
+    wanted: Moments | None
 
     @classmethod
     def of_whole(cls, screens: Screens, run: Run) -> Outcome:
         """The outcome where the sample is the table."""
         trimmed = 0 if run.solution is None else int(np.count_nonzero(run.solution.weights < 0.5))
+        flagged = screens.dropped + trimmed
         return cls(
-            rule_of(screens, run), run, run.moments, screens.dropped + trimmed, run.gap, run.program.tolerance
+            rule_of(screens, run), run, run.moments, flagged, run.gap, run.program.tolerance, screens.wanted
         )
 
 
@@ -48,9 +55,9 @@ def rule_of(screens: Screens, run: Run) -> Rule:
     return Rule(tuple(screens.cuts), run.cut())
 
 
-def question(model: Model, pairs: list[tuple[Rule, Run]]) -> Weigh:
-    """The pass that measures these rules."""
-    return Weigh(model.frame, tuple(rule for rule, _ in pairs), tuple(_pivot(*pair) for pair in pairs))
+def question(model: Model, rule: Rule, run: Run, rivals: Sequence[Run] = ()) -> Weigh:
+    """The pass that measures a run's rule, and the means of other runs behind the same screens."""
+    return Weigh(model.frame, rule, _pivot(rule, run), tuple(rival.cut() for rival in rivals))
 
 
 def verify(
@@ -59,14 +66,15 @@ def verify(
     """Read all rows until the weights are feasible and the gap is small. `weighed` is a first measurement."""
     accuracy = tol or max(run.program.accuracy * model.noise(rows) / model.noise(screens.size), _floor(run))
     program, rule = replace(run.program, accuracy=accuracy), rule_of(screens, run)
-    tolerance = program.tolerance
+    tolerance, wanted = program.tolerance, screens.wanted
     mass, corrected, eased, best = rows * (1 - program.epsilon), False, False, None
     for _ in range(_MOST_PASSES):
         if weighed is None:
-            (weighed,) = yield question(model, [(rule, run)])
-        outcome = Outcome(
-            rule, run, weighed.moments, weighed.flagged, _gap(program, rule, run, weighed, rows), tolerance
-        )
+            weighed = yield question(model, rule, run)
+        if wanted is None and weighed.screened > rows - mass:
+            wanted = weighed.moments.times(1 / rows)
+        gap = _gap(program, rule, run, weighed, rows)
+        outcome = Outcome(rule, run, weighed.moments, weighed.flagged, gap, tolerance, wanted)
         slack = weighed.slack_for(mass * (1 - 1e-9))
         # Where no slack is enough, more rows than ε are beyond the reach of the arithmetic, and stay out.
         feasible = weighed.moments.mass >= mass * (1 - 1e-8) or slack is None
@@ -116,9 +124,10 @@ def _correct(program: Program, screens: Screens, outcome: Outcome, weighed: Weig
     """Solve again on the sample, with its moments replaced by the table's as far as they were measured."""
     cloud, share, run = screens.cloud, screens.size / rows, outcome.run
     own = cloud.moments(outcome.rule.weights(cloud.points))
-    correction = Moments(0.0, 0 * own.first, 0 * own.second).plus(weighed.moments, share).plus(own, -1)
+    correction = weighed.moments.times(share).minus(own)
     cloud = cloud.corrected(correction, share * (rows - weighed.screened))
-    budget = max(share * (run.program.epsilon * rows - weighed.screened), 0)
+    margin = math.sqrt(share * weighed.on_ramp) / 2  # so that the next pass most likely finds ε kept to
+    budget = max(share * (run.program.epsilon * rows - weighed.screened) - margin, 0)
     program = replace(program, accuracy=0.6 * program.accuracy)
     centre = screens.model.centre if program.exact else weighed.moments.mean
     return reweight(cloud, program, centre, budget, run.excess, run.solution)

@@ -108,13 +108,13 @@ def _source(block: Block) -> Any:
     """What a task is given to get a block's cells: their loader, or a reference to a Dask collection's."""
     from dask.task_spec import TaskRef
 
-    return TaskRef(block.load.key) if hasattr(block.load, "dask") else block.load
+    return TaskRef(block.load.key) if hasattr(block.load, "key") else block.load
 
 
 def _graph(name: str, tasks: dict[Any, Any], rows: Rows) -> Any:
     from dask.highlevelgraph import HighLevelGraph
 
-    lazy = [block.load for block in rows.blocks if hasattr(block.load, "dask")]
+    lazy: list[Any] = [block.load for block in rows.blocks if hasattr(block.load, "dask")]
     return HighLevelGraph.from_collections(name, tasks, dependencies=lazy) if lazy else tasks
 
 

@@ -57,7 +57,7 @@ class Pull:
             squares[far] = squared_norms(offsets[far])
         apart = squares > 1e-26
         closeness = apart / np.sqrt(np.maximum(squares, 1e-26))
-        return Pulled(closeness @ offsets, float(closeness.sum()), len(apart) - np.count_nonzero(apart))
+        return Pulled(closeness @ offsets, float(closeness.sum()), len(apart) - int(apart.sum()))
 
     def merge(self, left: Pulled, right: Pulled) -> Pulled:
         return Pulled(left.force + right.force, left.closeness + right.closeness, left.ties + right.ties)

@@ -32,6 +32,11 @@ class Frame:
     whitening: Floats | None = None
     active: Integers | None = None
 
+    @property
+    def width(self) -> int:
+        """The number of a point's coordinates."""
+        return len(self.origin if self.active is None else self.active)
+
     def standardise(self, values: Floats) -> Floats:
         """(x − origin) / scale, in the precision of the values where that is safe."""
         origin, scale = self.origin, self.scale
@@ -41,11 +46,11 @@ class Frame:
             values.dtype == np.float32 and _SINGLE_RANGE[0] < scale.min() <= scale.max() < _SINGLE_RANGE[1]
         )
         if not single:
-            standard = values - origin
+            standard: Floats = values - origin
             standard /= scale
             return standard
         rounded = origin.astype(np.float32)
-        standard = values - rounded
+        standard = np.subtract(values, rounded)
         if (rounded != origin).any():
             standard -= (origin - rounded).astype(np.float32)
         standard /= scale.astype(np.float32)

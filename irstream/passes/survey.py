@@ -51,7 +51,7 @@ class Survey:
             return Surveyed(len(values), missing, len(values), mean, values[drawn])
         present = np.isfinite(values)
         missing += len(values) - present.sum(0)
-        complete = present[:, missing < len(values)].all(1)
+        complete = np.asarray(present[:, missing < len(values)].all(1))
         kept = np.where(present[complete], values[complete], np.float64(0))
         kept /= max(len(kept), 1)  # before the sum, which could overflow
         return Surveyed(len(values), missing, len(kept), kept.sum(0), values[drawn[complete[drawn]]])

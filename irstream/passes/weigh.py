@@ -1,15 +1,15 @@
-"""The reweighting pass: the moments and the certificate of one or more rules, from one read."""
+"""The reweighting pass: a rule's moments and certificate, from one read."""
 
 from __future__ import annotations
 
+import operator
 from dataclasses import dataclass
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from irstream.arrays import Floats, Integers, Moments, complete_rows, squared_norms
-from irstream.passes.rule import Frame, Rule, tiles, weights_from
+from irstream.passes.rule import Cut, Frame, Rule, tiles, weights_from
 from irstream.sources import Cells
 
 # Severities are counted in bins that are 1/128 of a ramp wide near 0 and grow with the distance from it.
@@ -18,17 +18,17 @@ _UPPER_EDGES = np.sinh((np.arange(1, _BINS + 1) - _BINS // 2) / _PER_UNIT)
 
 
 class Weighed(NamedTuple):
-    """One rule's sums. `capped_sum` is Σ min(score, pivot) over the rows that no screen drops."""
+    """One rule's sums. `capped_sum` is Σ min(score, pivot) over the rows that no screen drops.
+
+    `histogram` counts severities, and `rivals` holds each rival's total weight and then its weighted sum.
+    """
 
     moments: Moments
     screened: int
     flagged: int
     capped_sum: float
     histogram: Integers
-
-    def plus(self, other: Weighed) -> Weighed:
-        counts = (mine + theirs for mine, theirs in zip(self[1:], other[1:], strict=True))  # type: ignore[operator]
-        return Weighed(self.moments.plus(other.moments), *counts)  # type: ignore[arg-type]
+    rivals: Floats
 
     @property
     def on_ramp(self) -> int:
@@ -50,52 +50,57 @@ class Weighed(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Weigh:
-    """Sums under each of `rules`. Rules after the first cost only the rows on which they differ from it."""
+    """The sums under `rule`. The same read gives the means under `rivals`, the other runs of a grid."""
 
     frame: Frame
-    rules: tuple[Rule, ...]
-    pivots: tuple[float, ...]
+    rule: Rule
+    pivot: float = 0.0
+    rivals: tuple[Cut | None, ...] = ()
     label = "weights"
 
-    def block(self, cells: Cells, start: int) -> tuple[Weighed, ...]:
+    def block(self, cells: Cells, start: int) -> Weighed:
         return self.rows(cells.values)
 
-    def rows(self, values: Floats) -> tuple[Weighed, ...]:
+    @np.errstate(over="ignore", invalid="ignore")
+    def rows(self, values: Floats) -> Weighed:
         """The sums over the complete ones of some rows."""
-        return reduce(self.merge, map(self._tile, tiles(values)))
-
-    def merge(self, left: tuple[Weighed, ...], right: tuple[Weighed, ...]) -> tuple[Weighed, ...]:
-        with np.errstate(over="ignore", invalid="ignore"):
-            return tuple(a.plus(b) for a, b in zip(left, right, strict=True))
+        moments, rivals = Moments.zero(self.frame.width), np.zeros((len(self.rivals), 1 + self.frame.width))
+        severities, screened, capped_sum = [], 0, 0.0
+        for tile in tiles(values):
+            points, norms = self._points(tile)
+            severity, of_screens, scores = self.rule.severities(points, norms)
+            passed = of_screens <= 0
+            moments = moments.plus(Moments.of(points, weights_from(severity)))
+            severities.append(severity)
+            screened += len(points) - int(passed.sum())
+            capped_sum += float(np.minimum(scores[passed], self.pivot).sum())
+            if self.rivals:
+                rivals += self._rival_sums(
+                    *((points, norms) if passed.all() else (points[passed], norms[passed]))
+                )
+        severity = np.concatenate(severities)
+        bins = np.clip(np.arcsinh(severity) * _PER_UNIT + _BINS // 2, 0, _BINS - 1).astype(np.intp)
+        histogram = np.bincount(bins, minlength=_BINS)
+        return Weighed(moments, screened, int((severity > 0.5).sum()), capped_sum, histogram, rivals)
 
     @np.errstate(over="ignore", invalid="ignore")
-    def _tile(self, values: Floats) -> tuple[Weighed, ...]:
+    def merge(self, left: Weighed, right: Weighed) -> Weighed:
+        return Weighed._make([left.moments.plus(right.moments), *map(operator.add, left[1:], right[1:])])
+
+    def _points(self, values: Floats) -> tuple[Floats, Floats]:
+        """The complete rows in the frame, in float32 only if that can hold their squares, and their norms."""
         points = self.frame.points(values)
         norms = squared_norms(points)
         if self.frame.active is not None or not np.isfinite(norms.sum()):
             points = self.frame.points(complete_rows(values))
             norms = squared_norms(points)
         if points.dtype == np.float32 and not norms.sum() < 1e36:
-            return self._tile(values.astype(float))
-        results: list[Weighed] = []
-        first_weights = None
-        for rule, pivot in zip(self.rules, self.pivots, strict=True):
-            severity, screened, scores = rule.severities(points, norms)
-            weights, passed = weights_from(severity), screened <= 0
-            if first_weights is None:
-                first_weights, moments = weights, Moments.of(points, weights)
-            else:
-                change = weights - first_weights
-                moments = results[0].moments.plus(Moments.of(points, np.maximum(change, 0)))
-                moments = moments.plus(Moments.of(points, np.maximum(-change, 0)), -1)
-            bins = np.clip(np.arcsinh(severity) * _PER_UNIT + _BINS // 2, 0, _BINS - 1).astype(np.intp)
-            results.append(
-                Weighed(
-                    moments,
-                    len(points) - np.count_nonzero(passed),
-                    np.count_nonzero(severity > 0.5),
-                    float(np.minimum(scores[passed], pivot).sum()),
-                    np.bincount(bins, minlength=_BINS),
-                )
-            )
-        return tuple(results)
+            return self._points(values.astype(float))
+        return points, norms
+
+    def _rival_sums(self, points: Floats, norms: Floats) -> Floats:
+        weights = np.ones((len(self.rivals), len(points)), points.dtype)
+        for index, cut in enumerate(self.rivals):
+            if cut is not None:
+                weights[index] = weights_from(cut.severity(cut.score(points, norms)))
+        return np.column_stack((weights.sum(1), weights @ points))

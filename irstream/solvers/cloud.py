@@ -40,7 +40,7 @@ class Cloud:
     def moments(self, weights: Floats) -> Moments:
         """The moments under weights between 0 and 1."""
         if weights @ self.norms > CANCELLATION * self.norms.sum():
-            moments = self.total.plus(Moments.of(self.points, 1 - weights), -1)
+            moments = self.total.minus(Moments.of(self.points, 1 - weights))
         else:
             moments = Moments.of(self.points, weights)
         return moments if self.correction is None else moments.plus(self.correction)

@@ -22,7 +22,7 @@ def check_size(rows: int, columns: int) -> None:
     entries = columns * (columns + 1) // 2
     if rows > MOST_ROWS or columns > _MOST_COLUMNS or rows * entries**2 > _MOST_WORK:
         raise InputError(
-            f'The "sdp" solver cannot finish {rows:,} rows of {columns:,} columns: it has one variable a row. '
+            f'The "sdp" solver cannot finish {rows:,} rows of {columns:,} columns, at one variable a row. '
             'Use the default, solver="dual", which solves the same program at any size.'
         )
 
