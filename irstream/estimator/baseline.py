@@ -12,6 +12,7 @@ from irstream import documents
 from irstream.arrays import Floats, squared_norms
 from irstream.estimator.profile import Profile
 from irstream.estimator.settings import checked_covariance
+from irstream.estimator.tails import spectral_noise
 from irstream.estimator.units import whitened
 from irstream.sources import Rows, match_columns
 from irstream.storage import Location, StorageOptions, read_file, redact, write_file
@@ -83,6 +84,12 @@ def distances(values: Floats, mean: Floats, covariance: Floats) -> Floats:
     return np.fmin(squares / max(target.trace(), 1.0), 1e300)
 
 
+def covariance_noise(baseline: Baseline, rows: float, rank: float | None = None) -> float:
+    """How far the covariance of so many good rows strays from the baseline's, in its worst direction."""
+    variance = (1 / rows + 1 / baseline.rows) * baseline.profile.noise_factor
+    return max(spectral_noise(rank or len(baseline.columns), variance), baseline.profile.noise_floor)
+
+
 def positions_in(baseline: Baseline, rows: Rows) -> list[int | None]:
     """Where each of the baseline's columns is among the rows', or None where it is lost."""
     return locate_columns(baseline.columns, baseline.named, rows)
@@ -100,11 +107,15 @@ def restrict(baseline: Baseline, positions: Sequence[int]) -> Baseline:
     chosen = list(positions)
     if chosen == list(range(len(baseline.columns))):
         return baseline
+    profile, widening = baseline.profile, len(baseline.columns) / len(chosen)
+    if widening > 1:  # at worst, the columns left hold all of a row's distance, and tie in any number of rows
+        profile = profile._replace(far_distance=profile.far_distance * widening, copy_share=1.0)
     return replace(
         baseline,
         columns=tuple(baseline.columns[position] for position in chosen),
         covariance=baseline.covariance[np.ix_(chosen, chosen)],
-        tail=baseline.tail * len(baseline.columns) / len(chosen),  # at worst, these hold all of a distance
+        tail=baseline.tail * widening,
+        profile=profile,
         **{name: getattr(baseline, name)[chosen] for name in _BY_COLUMN},
     )
 

@@ -4,21 +4,18 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from irstream.arrays import Floats, squared_norms
 from irstream.estimator import units
+from irstream.estimator.baseline import Baseline, covariance_noise
 from irstream.estimator.median import held_median
 from irstream.estimator.sample import Sample
 from irstream.estimator.settings import Settings
 from irstream.estimator.tails import spectral_noise
 from irstream.passes.rule import Cut, Frame, Quadratic
 from irstream.solvers.spectrum import largest
-
-if TYPE_CHECKING:
-    from irstream.estimator.baseline import Baseline
 
 # A row this many typical distances out is dropped whatever ε is. It could hold no weight that matters, and
 # its square would swamp every other row's.
@@ -53,9 +50,7 @@ class Model:
         """How far so many good rows' covariance strays from the target, relative to its size."""
         if self.baseline is None:
             return spectral_noise(self.rank, 1 / rows)
-        profile = self.baseline.profile
-        variance = (1 / rows + 1 / self.baseline.rows) * profile.noise_factor
-        return max(spectral_noise(self.rank, variance), profile.noise_floor)
+        return covariance_noise(self.baseline, rows, self.rank)
 
 
 def build_model(

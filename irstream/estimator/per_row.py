@@ -13,6 +13,7 @@ from irstream.errors import InputError
 from irstream.estimator.baseline import locate_columns
 from irstream.estimator.judge import Judge
 from irstream.estimator.sample import listing
+from irstream.passes.blas import one_blas_thread
 from irstream.passes.engine import lazy_map, reduce_blocks
 from irstream.sources import Cells, ReadOptions, Rows, open_rows, to_xarray
 
@@ -53,7 +54,10 @@ def per_row(rows: Rows, function: Callable[[Floats], Any], dtype: np.dtype[Any])
     if rows.in_memory and len(rows.blocks) == 1:
         return np.asarray(function(rows.blocks[0].load().values), dtype)
     lazy = lazy_map(rows, function, dtype)
-    return lazy.compute(scheduler="threads") if rows.in_memory else lazy
+    if not rows.in_memory:
+        return lazy
+    with one_blas_thread():
+        return lazy.compute(scheduler="threads")
 
 
 class Found(NamedTuple):

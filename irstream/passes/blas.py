@@ -2,18 +2,12 @@
 
 from __future__ import annotations
 
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from functools import cache
 from importlib import import_module
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
-
-_lock = threading.Lock()
-_users = 0
-_limit: Any = None
 
 
 @cache
@@ -22,18 +16,11 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """The limit is process-wide, so the first thread to enter sets it and the last to leave lifts it."""
-    global _users, _limit
-    with _lock:
-        if not _users:
-            _limit = _controller().limit(limits=1, user_api="blas")
-        _users += 1
-    try:
-        yield
-    finally:
-        with _lock:
-            _users -= 1
-            if not _users:
-                _limit.restore_original_limits()
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """Limit BLAS within a block.
+
+    Some builds have one limit for the process, which only the first thread to set it may change, and others
+    one a thread. So both the thread that starts tasks and each task enter this.
+    """
+    limit: AbstractContextManager[Any] = _controller().limit(limits=1, user_api="blas")
+    return limit

@@ -119,8 +119,7 @@ def _graph(name: str, tasks: dict[Any, Any], rows: Rows) -> Any:
 
 
 def _map_block(function: Callable[[Floats], Any], source: Any, dtype: np.dtype[Any]) -> Any:
-    with one_blas_thread():
-        return np.asarray(function((source() if callable(source) else source).values), dtype)
+    return np.asarray(function((source() if callable(source) else source).values), dtype)
 
 
 def _read_block(statistic: Statistic[T], source: Any, start: int, check: bool) -> tuple[T, int]:
@@ -153,4 +152,5 @@ def _on_threads(graph: Any, keys: list[Any], report: Callable[[int], None]) -> A
     # A scheduler that the user named in Dask's settings is honoured, unless it is a cluster's.
     chosen = None if "distributed" in sys.modules else get_scheduler()
     callbacks = [*Callback.active, (None, None, None, finished, None)]
-    return (chosen or dask.threaded.get)(graph, keys, callbacks=callbacks)[0]
+    with one_blas_thread():
+        return (chosen or dask.threaded.get)(graph, keys, callbacks=callbacks)[0]

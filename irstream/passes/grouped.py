@@ -98,7 +98,8 @@ def map_groups(rows: Rows, sizes: Mapping[Any, int], function: Callable[[Surveye
     if client:
         parts = first_result(client, lambda: [client.compute(dask.delayed(list)(jobs))])
     else:
-        parts = dask.compute(*jobs, scheduler="threads")
+        with one_blas_thread():
+            parts = dask.compute(*jobs, scheduler="threads")
     return {labels[code]: result for part in parts for code, result in part}
 
 

@@ -12,12 +12,12 @@ from functools import cached_property
 import numpy as np
 
 from irstream.arrays import Floats, Mask
-from irstream.estimator.baseline import QUANTILES, Baseline
+from irstream.estimator.baseline import QUANTILES, Baseline, covariance_noise
 from irstream.estimator.result import Estimate
 from irstream.estimator.sample import listing
 from irstream.estimator.units import RIDGE, constant_scales
 from irstream.quality.levels import Levels
-from irstream.quality.noise import covariance_noise, standard_errors
+from irstream.quality.noise import standard_errors
 from irstream.quality.verdict import Finding
 from irstream.quality.wording import number, to_precision
 

@@ -6,9 +6,6 @@ from statistics import NormalDist
 
 from scipy.special import bdtrc
 
-from irstream.estimator.baseline import Baseline
-from irstream.estimator.tails import spectral_noise
-
 # The chance that one kind of finding is raised on a clean batch. Five kinds stay within 1% together.
 FALSE_ALARMS = 0.002
 
@@ -22,9 +19,3 @@ def more_frequent(count: int, rows: int, usual_share: float, baseline_rows: int,
     """Whether `count` of `rows` is more than the baseline's share, which is itself only a count."""
     total = count + round(usual_share * baseline_rows)
     return count > 0 and bdtrc(count - 1, total, rows / (rows + baseline_rows)) < FALSE_ALARMS / tests
-
-
-def covariance_noise(baseline: Baseline, rows: int) -> float:
-    """How far the covariance of so many good rows strays from the baseline's, in its worst direction."""
-    variance = (1 / rows + 1 / baseline.rows) * baseline.profile.noise_factor
-    return max(spectral_noise(len(baseline.columns), variance), baseline.profile.noise_floor)

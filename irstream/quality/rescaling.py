@@ -15,9 +15,8 @@ from statistics import NormalDist
 import numpy as np
 
 from irstream.arrays import Floats, Mask, Moments
-from irstream.estimator.baseline import QUANTILES, Baseline, distances
+from irstream.estimator.baseline import QUANTILES, Baseline, covariance_noise, distances
 from irstream.estimator.units import whitened
-from irstream.quality.noise import covariance_noise
 
 _ROUNDS = 4
 _MOST_ROWS = 16_384  # quantiles from so many rows are as precise as the estimator's tolerance needs

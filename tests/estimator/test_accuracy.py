@@ -148,3 +148,9 @@ def test_real_labelled_sets(public_data):
         runs = ((data.told_epsilon, baseline), ("auto", baseline), ("auto", None))
         errors.append([data.error(irstream.robust_mean(data.batch, e, baseline=b).mean) for e, b in runs])
     assert (np.exp(np.log(errors).mean(0)) < [0.22, 0.275, 0.65]).all()
+
+
+@pytest.mark.parametrize("n", [5000, 150_000])
+def test_an_epsilon_that_is_just_too_small_is_warned_of(n):
+    estimate = irstream.robust_mean(attack("far", 0.103, seed=0, n=n, p=5)[0], 0.1)
+    assert any("Raise epsilon" in text for text in estimate.warnings)

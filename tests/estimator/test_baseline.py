@@ -81,3 +81,10 @@ def test_a_wrong_file_gets_a_refusal_that_says_which(tmp_path, change, message):
     (tmp_path / "baseline.json").write_text(change(SAMPLE.read_text()))
     with pytest.raises(IrstreamError, match=message):
         Baseline.load(tmp_path / "baseline.json")
+
+
+def test_a_baseline_still_fits_when_most_of_its_columns_are_empty():
+    trusted, batch = np.random.default_rng(0).standard_normal((2, 5000, 60))
+    trusted[:, :2], batch[:, :2] = trusted[:, :2].round(), batch[:, :2].round()
+    batch[:, 2:] = np.nan
+    assert irstream.robust_mean(batch, baseline=irstream.fit_baseline(trusted)).flagged_rows == 0

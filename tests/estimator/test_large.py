@@ -7,11 +7,14 @@ import numpy as np
 import pytest
 import zarr
 from distributed import Client
+from threadpoolctl import threadpool_info
 from zarr.storage import LocalStore
 
 import irstream
 from benchmarks.cases import attack
 from irstream.estimator.sample import sample_size
+from irstream.passes.engine import reduce_blocks
+from irstream.sources import open_rows
 
 N, P = 200_000, 8
 MODES = {
@@ -119,3 +122,20 @@ def test_a_column_that_is_empty_in_one_block_only_skips_that_block():
     assert (estimate.rows, estimate.columns) == (N // 2 - 5, ("0", "1"))
     np.testing.assert_allclose(estimate.mean, rows[N // 2 + 5 :, :2].mean(0), atol=1e-12)
     np.testing.assert_allclose(estimate.covariance, np.cov(rows[N // 2 + 5 :, :2].T, bias=True), atol=1e-10)
+
+
+def test_tasks_get_one_blas_thread_and_the_caller_gets_its_own_back(table):
+    def threads():
+        return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+
+    class Threads:
+        label, merge = "threads", max
+
+        def block(self, cells, start):
+            return threads()
+
+    irstream.robust_mean(table[0][:100])
+    before = threads()
+    assert reduce_blocks(open_rows(table[0]), Threads())[0] == 1
+    irstream.robust_mean(table[0]).scores(table[0])
+    assert threads() == before

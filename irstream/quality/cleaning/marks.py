@@ -18,7 +18,6 @@ from irstream.arrays import Floats, Integers, Mask
 from irstream.estimator.judge import Judge
 from irstream.estimator.sample import listing
 from irstream.observer import observer
-from irstream.passes.blas import one_blas_thread
 from irstream.passes.engine import reduce_blocks
 from irstream.quality.cleaning.drafts import Draft
 from irstream.sources import Cells, Rows
@@ -91,8 +90,7 @@ def mark_rows(rows: Rows, judge: Judge, draft: Draft) -> Marks:
     """Judge every row, in one pass."""
     places = {name: place for place, name in enumerate(rows.columns)}
     judged, marking = rows.take([places[name] for name in judge.columns]), _Marking(judge, draft)
-    with one_blas_thread():  # threadpoolctl heeds only the thread that first set a limit, which is this one
-        counts = observer().stage(marking.label, lambda: reduce_blocks(judged, marking)[0])
+    counts = observer().stage(marking.label, lambda: reduce_blocks(judged, marking)[0])
     return Marks(
         draft, np.array([*(block.start for block in rows.blocks), rows.size]), np.cumsum([0, *counts])
     )
