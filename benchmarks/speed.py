@@ -190,7 +190,7 @@ def main(names):
                     error or "",
                 ]
                 results.append([work, beside, ours / theirs, ours, *extras])
-                print(results[-1], file=sys.stderr)
+                print(f"{work}: {ours / theirs:.3g}", file=sys.stderr)
     table("Speed", ["work", "beside", "time ratio", "seconds", "reads", "peak MB", "error / oracle"], results)
 
 

@@ -62,11 +62,12 @@ def fit(sample: Sample, request: Request, caution: Caution = Caution()) -> Askin
     if sample.whole:
         outcome = Outcome.of_whole(screens, run)
     else:
-        outcome = yield from verify(model, screens, run, sample.rows, settings.tol, weighed)
+        outcome = yield from verify(model, screens, run, sample.rows, settings, weighed)
 
     trimmed = min(max(1 - outcome.moments.mass / sample.rows, 0.0), 1.0)
     priced = search is not None and epsilon == "auto"
-    used = trimmed if priced or trimmed > run.program.epsilon + 1e-6 else run.program.epsilon
+    allowed = outcome.run.program.epsilon
+    used = trimmed if priced or trimmed > allowed + 1e-6 else allowed
     warnings = [
         *cautions.about_epsilon(used),
         *cautions.about_fit(model, outcome, sample.rows),

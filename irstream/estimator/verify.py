@@ -14,6 +14,7 @@ from irstream.estimator.loop import Program, Run, reweight
 from irstream.estimator.model import Model
 from irstream.estimator.questions import Asking
 from irstream.estimator.screens import Screens
+from irstream.estimator.settings import Settings
 from irstream.observer import observer
 from irstream.passes.rule import Rule
 from irstream.passes.weigh import Weigh, Weighed
@@ -22,7 +23,7 @@ from irstream.solvers.spectrum import largest
 _MOST_PASSES = 12
 _SMALLEST_TOLERANCE = 0.02  # no table's covariance matches a model more closely, however many its rows
 _SCREENS_EASED = 1e6  # a slack of more ramps than this is for the screens, whose ramps are tiny
-_SENSITIVE = 1e-3  # with this share of rows on the ramp, the sample's noise in the centre would show
+_NOTICEABLE = 0.3  # of the mean's own noise, which it then raises by 4%
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,16 +62,23 @@ def question(model: Model, rule: Rule, run: Run, rivals: Sequence[Run] = ()) -> 
 
 
 def verify(
-    model: Model, screens: Screens, run: Run, rows: int, tol: float | None, weighed: Weighed | None = None
+    model: Model, screens: Screens, run: Run, rows: int, settings: Settings, weighed: Weighed | None = None
 ) -> Asking[Outcome]:
     """Read all rows until the weights are feasible and the gap is small. `weighed` is a first measurement."""
-    accuracy = tol or max(run.program.accuracy * model.noise(rows) / model.noise(screens.size), _floor(run))
-    program, rule = replace(run.program, accuracy=accuracy), rule_of(screens, run)
+    program, rule = (
+        replace(run.program, accuracy=settings.tol or _accuracy(model, run, rows)),
+        rule_of(screens, run),
+    )
     tolerance, wanted = program.tolerance, screens.wanted
     mass, corrected, eased, best = rows * (1 - program.epsilon), False, False, None
     for _ in range(_MOST_PASSES):
         if weighed is None:
             weighed = yield question(model, rule, run)
+        if settings.epsilon == "lepski" and rule.cut is not None:
+            # The grid's value was our own choice, so the share that the rule trims of all rows serves as well.
+            mass = weighed.moments.mass
+            program = replace(program, epsilon=1 - mass / rows)
+            run = replace(run, program=replace(run.program, epsilon=program.epsilon))
         if wanted is None and weighed.screened > rows - mass:
             wanted = weighed.moments.times(1 / rows)
         gap = _gap(program, rule, run, weighed, rows)
@@ -80,7 +88,7 @@ def verify(
         feasible = weighed.moments.mass >= mass * (1 - 1e-8) or slack is None
         if feasible and (best is None or outcome.gap < best.gap):
             best = outcome
-        noisy = not corrected and rule.cut is not None and weighed.on_ramp > _SENSITIVE * rows
+        noisy = not corrected and _centre_shows(rule, weighed, rows)
         if feasible and outcome.gap <= tolerance and not noisy:
             return outcome
         unspent = program.price is None and rule.cut is not None and weighed.moments.mass > mass * (1 + 1e-4)
@@ -93,10 +101,27 @@ def verify(
     return best or replace(outcome, gap=max(outcome.gap, 1.0))
 
 
-def _floor(run: Run) -> float:
-    """The default tolerance's floor: what a corrected sample can resolve, and the paper's own bias."""
-    bias = run.program.epsilon / 2 if run.program.price is None else 0.0
-    return max(_SMALLEST_TOLERANCE, run.program.accuracy / 4, bias)
+def _accuracy(model: Model, run: Run, rows: int) -> float:
+    """The default accuracy on all rows: their noise, but no less than a corrected sample can resolve."""
+    program = run.program
+    if model.target is None and program.price is not None:
+        return program.accuracy  # with no target to match, more rows do not make a smaller excess telling
+    noise = program.accuracy * model.noise(rows) / model.noise(len(model.points))
+    bias = program.epsilon / 2 if program.price is None else 0.0  # the paper's estimator has more itself
+    return max(noise, program.accuracy / 4, _SMALLEST_TOLERANCE, bias)
+
+
+def _centre_shows(rule: Rule, weighed: Weighed, rows: int) -> bool:
+    """Whether the mean would move noticeably if rows were scored about it, not about the sample's."""
+    cut, moments = rule.cut, weighed.moments
+    if cut is None:
+        return False
+    # Each row on the ramp changes its weight by the change in its score, in ramps.
+    response = weighed.on_ramp / rows * 2 * (cut.threshold + cut.score.level + cut.ramp / 2) / cut.ramp
+    gains = np.abs(cut.score.gains + cut.score.radial).sum()
+    size = gains + abs(cut.score.radial) * (len(moments.first) - len(cut.score.gains))
+    move = response * cut.score.gradient(moments.mean) / max(size, 1e-12)
+    return bool(move @ move > _NOTICEABLE**2 * moments.covariance.trace() / rows)
 
 
 def _pivot(rule: Rule, run: Run) -> float:

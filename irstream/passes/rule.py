@@ -9,7 +9,7 @@ import numpy as np
 
 from irstream.arrays import Floats, Integers, squared_norms
 
-_TILE_CELLS = 150_000  # a float32 tile and its products fit a core's own cache
+_TILE_CELLS = 600_000  # stays in the shared cache; smaller tiles lose more to Python than they gain
 _TILE_ROWS = 1024
 _SINGLE_RANGE = (1e-15, 1e15)  # scales for which float32 can hold the products
 
@@ -98,14 +98,18 @@ class Quadratic:
 
     def __call__(self, points: Floats, norms: Floats) -> Floats:
         """The scores of points whose squared lengths are `norms`."""
-        axes = np.column_stack((self.directions, self.centre))
-        products = points @ axes.astype(points.dtype)
-        along = products[:, :-1] - (self.centre @ self.directions).astype(points.dtype)
-        distances = norms - 2 * products[:, -1].astype(float) + self.centre @ self.centre
-        return (along * along) @ self.gains.astype(points.dtype) + self.radial * distances - self.level
+        precision, scores = points.dtype, np.full(len(points), -self.level)
+        if self.radial:
+            distances = norms - 2 * (points @ self.centre.astype(precision)).astype(float)
+            scores += self.radial * (distances + self.centre @ self.centre)
+        if len(self.gains):
+            along = points @ self.directions.astype(precision)
+            along -= (self.centre @ self.directions).astype(precision)
+            scores += np.square(along, out=along) @ self.gains.astype(precision)
+        return scores
 
     def gradient(self, points: Floats) -> Floats:
-        """Half the score's gradient at each point."""
+        """Half the score's gradient."""
         centred = points - self.centre
         return self.radial * centred + (centred @ self.directions * self.gains) @ self.directions.T
 

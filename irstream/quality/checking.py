@@ -15,6 +15,7 @@ from irstream.errors import InputError, NotFoundError
 from irstream.estimator.baseline import Baseline
 from irstream.estimator.request import Request, as_baseline
 from irstream.observer import observer
+from irstream.overlap import endangers
 from irstream.quality.appended import appended, waiting
 from irstream.quality.examination import Evidence, Examination
 from irstream.quality.gaps import unwritten_chunks
@@ -119,7 +120,7 @@ def check_arguments(options: ReadOptions, history: Location | None, new_rows: bo
 
 def _refuse_to_overwrite(report: Location, *inputs: Any) -> None:
     for given in inputs:
-        if isinstance(given, str | os.PathLike) and storage.absolute(given) == storage.absolute(report):
+        if isinstance(given, str | os.PathLike) and endangers(report, given):
             raise InputError(f"The report would overwrite {storage.redact(given)}. Choose another path.")
 
 
