@@ -1,15 +1,12 @@
 """Peak memory of `clean` on a large Zarr store, and proof that it loses no value. Linux only.
 
-    python benchmarks/clean_memory.py --gigabytes 4
+    python -m benchmarks.clean_memory --gigabytes 4
 
 The store has 100 float32 columns. In its last fifth, every fourth row is shifted by 2 standard deviations in
 every column. It needs twice its size in the temporary folder, and is removed at the end.
 """
 
 import argparse
-import json
-import re
-import subprocess
 import sys
 import tempfile
 import time
@@ -19,8 +16,10 @@ from pathlib import Path
 import numpy as np
 import zarr
 
+from benchmarks.processes import in_new_process, peak_megabytes
+
 COLUMNS, CHUNK_ROWS, SHIFT = 100, 50_000, 2.0
-LIMIT_BYTES = 10**9
+LIMIT_MEGABYTES = 1000
 
 
 def is_bad(positions, rows):
@@ -43,13 +42,8 @@ def make(path, rows):
     return total / good
 
 
-def peak_bytes():
-    """Unlike getrusage, this does not count what the parent held before the process began."""
-    return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
-
-
 def run(folder, workers):
-    """Clean the store, in a process that does nothing else, and print what that took."""
+    """Clean the store, in a process that does nothing else, and say what that took."""
     from distributed import Client
 
     import irstream
@@ -59,8 +53,8 @@ def run(folder, workers):
         start = time.perf_counter()
         cleaned = irstream.clean(folder / "in.zarr", folder / "kept.zarr", folder / "bad.zarr")
         seconds = time.perf_counter() - start
-        peaks = [peak_bytes(), *(client.run(peak_bytes).values() if client else ())]
-    print(json.dumps({"seconds": seconds, "peaks": peaks, **cleaned.to_dict()}))
+        peaks = [peak_megabytes(), *(client.run(peak_megabytes).values() if client else ())]
+    return {"seconds": seconds, "peaks": peaks, **cleaned.to_dict()}
 
 
 def verify(folder):
@@ -84,10 +78,7 @@ def main():
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--gigabytes", type=float, default=4)
-    parser.add_argument("--run", nargs=2, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
-    if arguments.run:
-        return run(Path(arguments.run[0]), int(arguments.run[1]))
     rows, worst = int(arguments.gigabytes * 1e9 / 4 / COLUMNS), 0
     with tempfile.TemporaryDirectory() as scratch:
         oracle = np.linalg.norm(make(Path(scratch, "in.zarr"), rows))
@@ -95,22 +86,20 @@ def main():
         for name, workers in (("two worker processes", 2), ("threads", 0)):
             with tempfile.TemporaryDirectory(dir=scratch) as folder:
                 Path(folder, "in.zarr").symlink_to(Path(scratch, "in.zarr"))
-                result = json.loads(
-                    subprocess.check_output([sys.executable, __file__, "--run", folder, str(workers)])
-                )
+                result = in_new_process(run, Path(folder), workers)
                 good_lost, bad_kept = verify(Path(folder))
             errors = [np.linalg.norm(result["estimate"][key]) / oracle for key in ("mean", "plain_mean")]
             worst = max(worst, *result["peaks"])
             print(
                 f"{name}: {result['seconds']:.0f} s; peak MB, coordinator first: "
-                f"{[round(peak / 1e6) for peak in result['peaks']]}\n"
+                f"{[round(peak) for peak in result['peaks']]}\n"
                 f"  {result['kept_rows']:,} kept + {result['quarantined_rows']:,} quarantined = the input; "
                 f"{good_lost:,} good rows quarantined, {bad_kept:,} bad rows kept\n"
                 f"  error over the oracle's: {errors[0]:.2f} (plain mean: {errors[1]:.0f}), "
                 f"in {result['estimate']['passes']} passes",
                 flush=True,
             )
-    return "A process went over 1 GB." if worst >= LIMIT_BYTES else None
+    return "A process went over 1 GB." if worst >= LIMIT_MEGABYTES else None
 
 
 if __name__ == "__main__":

@@ -77,7 +77,7 @@ def locate(location: Location, options: StorageOptions = None) -> tuple[Abstract
     except (ImportError, ValueError, TypeError) as error:
         remedy = "Check the URL and the storage options."
         if isinstance(error, ImportError) and re.search("s3a?://", os.fspath(location)):
-            remedy = "Install the S3 extra: pip install 'irstream[s3]'."
+            remedy = "Install irstream's extra s3, or just its one package: pip install s3fs."
         raise InputError(
             f"Cannot open {redact(location)}: {_cause(error, location, options)}. {remedy}"
         ) from None

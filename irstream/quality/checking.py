@@ -81,7 +81,7 @@ def check(
     examination = Examination(request, with_defaults(levels), options, thorough=report is not None)
     runs = None if history is None else History(history, _options_for(history, storage_options))
     if report is not None:
-        _refuse_to_overwrite(report, data, baseline)
+        _refuse_to_overwrite(report, storage_options, data, baseline)
     publish = partial(_publish, runs, report, storage_options)
     if runs is None or not new_rows:
         rows = open_rows(data, options)
@@ -118,9 +118,9 @@ def check_arguments(options: ReadOptions, history: Location | None, new_rows: bo
         raise InputError(f"--min-rows takes a whole number from 1 up, not {min_rows!r}.")
 
 
-def _refuse_to_overwrite(report: Location, *inputs: Any) -> None:
+def _refuse_to_overwrite(report: Location, options: StorageOptions, *inputs: Any) -> None:
     for given in inputs:
-        if isinstance(given, str | os.PathLike) and endangers(report, given):
+        if isinstance(given, str | os.PathLike) and endangers(report, given, options):
             raise InputError(f"The report would overwrite {storage.redact(given)}. Choose another path.")
 
 

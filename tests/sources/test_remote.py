@@ -128,7 +128,7 @@ def test_a_second_run_sees_what_changed_in_the_bucket(s3, table):
 def test_a_missing_extra_is_named(server, monkeypatch):
     monkeypatch.setitem(sys.modules, "s3fs", None)
     monkeypatch.delitem(sys.modules["fsspec.registry"]._registry, "s3")
-    with pytest.raises(InputError, match=r"irstream\[s3\]"):
+    with pytest.raises(InputError, match="pip install s3fs"):
         read("s3://bucket/a.zarr", storage_options=server.options)
 
 

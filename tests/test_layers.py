@@ -1,0 +1,58 @@
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import irstream
+
+PACKAGE = Path(irstream.__file__).parent
+LAYERS = ["sources", "passes", "solvers", "estimator", "quality", "output", "flows", "cli", "__main__"]
+HOMES = {"prefect": {"flows", "cli"}, "cvxpy": {"solvers", "estimator"}}
+
+
+def layer_of(module):
+    """Top-level modules lie below every layer."""
+    name = module.removeprefix("irstream.").split(".")[0]
+    return LAYERS.index(name) if name in LAYERS else -1
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, "relative imports would escape this test"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_imports_point_down():
+    wrong = []
+    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
+        home = path.relative_to(PACKAGE).with_suffix("").parts[0]
+        for name in imports(path):
+            root, _, rest = name.partition(".")
+            if root == "irstream":
+                module = irstream._HOMES.get(rest, rest)  # a public name counts as the module that holds it
+                upwards = layer_of(module) > layer_of(home) or (
+                    home == "solvers" and 0 <= layer_of(module) < 2
+                )
+            else:
+                upwards = home not in HOMES.get(root, {home})
+            wrong += [f"{path.relative_to(PACKAGE)} imports {name}"] * upwards
+    assert wrong == []
+
+
+@pytest.mark.parametrize(
+    ("code", "unloaded"),
+    [
+        ("import irstream, irstream.cli.parser", "numpy"),
+        ("import irstream; irstream.robust_mean([[1, 2], [3, 4]])", "prefect cvxpy dask pandas"),
+    ],
+)
+def test_heavy_libraries_wait_until_they_are_needed(code, unloaded):
+    output = subprocess.check_output(
+        [sys.executable, "-c", f"{code}; import sys; print(*sys.modules)"], text=True
+    )
+    assert set(output.split()) & set(unloaded.split()) == set()

@@ -1,0 +1,105 @@
+"""What programs may rely on. These lists may grow; taking anything from them breaks a released promise."""
+
+import dataclasses
+import inspect
+import json
+
+import pytest
+
+import irstream
+from irstream.sources import ReadOptions
+
+METHOD = "covariance baseline scale two_sided solver iterations tol columns missing seed"
+CLUSTER = "scheduler workers checkpoint options"
+FUNCTIONS = {  # the positional parameters in order, then the keywords
+    "robust_mean": ("data epsilon", METHOD),
+    "robust_mean_by": ("data by epsilon", METHOD),
+    "geometric_median": ("data", "missing seed"),
+    "fit_baseline": ("data", "columns missing seed"),
+    "check": ("data baseline", "epsilon levels history new_rows min_rows report columns seed"),
+    "clean": ("data output quarantine", "overwrite epsilon baseline covariance columns missing seed"),
+    "estimate_flow": ("data epsilon", f"baseline by output {CLUSTER}"),
+    "check_flow": ("data baseline", f"levels strict history new_rows report {CLUSTER}"),
+    "clean_flow": ("data output quarantine", f"baseline overwrite {CLUSTER}"),
+}
+ESTIMATE = (
+    "mean plain_mean columns epsilon rows flagged_rows skipped_rows passes converged gap stop_reason missing "
+    "left_out warnings"
+)
+VERDICT = "status summary findings first_row rows warnings estimate"
+FINDING = "kind level columns message value"
+CLEANED = "kept_rows quarantined_rows output quarantine estimate"
+CLASSES = {
+    "Estimate": f"{ESTIMATE} covariance history weights scores flags explain to_xarray to_dict",
+    "Baseline": "columns mean covariance rows epsilon warnings left_out save load",
+    "Verdict": f"{VERDICT} to_dict",
+    "Finding": FINDING,
+    "Cleaned": f"{CLEANED} to_dict",
+}
+READING = "variable dimension missing_values delimiter decimal encoding header skip_lines storage_options"
+RUNNING = "--scheduler --workers --wait --checkpoint"
+DATA = (
+    "--columns --variable --dimension --missing-value --delimiter --decimal --encoding --header --no-header "
+    f"--skip-lines --storage-option --seed {RUNNING}"
+)
+CHECKING = f"--baseline --epsilon --level --strict --report --history --new-rows --min-rows {DATA}"
+FLAGS = {
+    "estimate": "--epsilon --baseline --missing --by -o --output --covariance --scale --two-sided "
+    f"--no-two-sided --solver --iterations --tol --json {DATA}",
+    "baseline": f"-o --output --missing --json {DATA}",
+    "check": f"--json {CHECKING}",
+    "clean": f"-o --output --quarantine --overwrite --epsilon --baseline --missing --json {DATA}",
+    "serve": f"--every --cron --timezone --name {CHECKING}",
+    "demo": f"--rows --json {RUNNING}",
+}
+
+
+def words(text):
+    return set(text.split())
+
+
+def test_every_exported_name_is_pinned():
+    from irstream import flows
+
+    assert {*irstream.__all__, *flows.__all__} == {*FUNCTIONS, *CLASSES, "IrstreamError", "CheckFailed"}
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_parameters(name):
+    from irstream import flows
+
+    function = getattr(flows, name).fn if name.endswith("_flow") else getattr(irstream, name)
+    parameters = inspect.signature(function).parameters
+    positional = [key for key, value in parameters.items() if value.kind == value.POSITIONAL_OR_KEYWORD]
+    assert positional == FUNCTIONS[name][0].split()
+    assert words(FUNCTIONS[name][1]) <= set(parameters)
+
+
+def test_attributes_and_reading_options():
+    for kind, pinned in [*((getattr(irstream, k), v) for k, v in CLASSES.items()), (ReadOptions, READING)]:
+        assert words(pinned) <= {*dir(kind), *(field.name for field in dataclasses.fields(kind))}
+
+
+@pytest.mark.parametrize("command", FLAGS)
+def test_flags(cli, command):
+    assert words(FLAGS[command]) <= words(cli(command, "--help").out.replace(",", " "))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code", "keys"),
+    [
+        ("estimate bad.csv", 0, ESTIMATE),
+        ("estimate groups.csv --by shop", 0, "table passes left_out warnings"),
+        ("baseline good.csv -o new.json", 0, "mean columns rows epsilon left_out warnings"),
+        ("check bad.csv --baseline baseline.json", 1, VERDICT),
+        ("clean bad.csv -o kept.csv --quarantine out.csv", 0, CLEANED),
+    ],
+)
+def test_exit_codes_and_json_keys(cli, batches, arguments, code, keys):
+    (batches / "groups.csv").write_text("shop,x\na,1\nb,2\n")
+    result = cli(*arguments.split(), "--json")
+    printed = json.loads(result.out)
+    assert result.code == code
+    assert words(keys) <= set(printed)
+    if keys == VERDICT:
+        assert words(FINDING) <= set(printed["findings"][0])
