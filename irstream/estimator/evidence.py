@@ -110,10 +110,10 @@ def clusters_apart(
         )
 
 
-def off_core(core: Core, most_share: float) -> Proposal:
+def off_core(core: Core, most_share: float, rows: int) -> Proposal:
     """Rows that break the relations between columns, where the rest are plainly one Gaussian-like cloud."""
     distances = core.distances
-    options = [(tail_limit(distances[core.members]), min(most_share, _SMALL))]
+    options = [(tail_limit(distances[core.members], rows), min(most_share, _SMALL))]
     for threshold in valleys(distances):
         beyond = distances > threshold
         if np.median(distances[beyond]) - distances[~beyond].mean() >= _OFF_CORE:
@@ -182,10 +182,10 @@ def _kept_distances(cloud: Cloud, run: Run) -> Floats:
     )
 
 
-def beyond_tail(cloud: Cloud, run: Run) -> Proposal:
+def beyond_tail(cloud: Cloud, run: Run, rows: int) -> Proposal:
     """Rows that are far by the tail of the rows that the solver kept."""
     unit = run.program.unit
-    return Quadratic.distance(run.moments.mean), unit * tail_limit(_kept_distances(cloud, run) / unit)
+    return Quadratic.distance(run.moments.mean), unit * tail_limit(_kept_distances(cloud, run) / unit, rows)
 
 
 def variance_is_missing(cloud: Cloud, run: Run, model: Model, noise: float) -> bool:

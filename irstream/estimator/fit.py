@@ -101,7 +101,7 @@ def _solve(model: Model, settings: Settings, sample: Sample, caution: Caution) -
     elif settings.paper_exact and not isinstance(epsilon, str):
         epsilons = [float(epsilon)]
     else:
-        search = Search(model, settings, sample.whole, caution)
+        search = Search(model, settings, sample.rows, caution)
         run = search.run()
         if not settings.paper_exact:
             return Solved(search.screens, [run], search)

@@ -46,14 +46,14 @@ _STEPS, _ROUNDS, _GRID = 12, 10, 4
 
 
 class Search:
-    """Finds the screens and the solver's weights for one sample."""
+    """Finds the screens and the solver's weights for the sample of a table of so many `rows`."""
 
-    def __init__(self, model: Model, settings: Settings, whole: bool, caution: Caution) -> None:
-        self.model, self.settings = model, settings
+    def __init__(self, model: Model, settings: Settings, rows: int, caution: Caution) -> None:
+        self.model, self.settings, self.rows = model, settings, rows
         self.told = not isinstance(settings.epsilon, str)
         epsilon = _MOST_EPSILON if isinstance(settings.epsilon, str) else float(settings.epsilon)
         self.caution = caution._replace(most_cluster=epsilon) if self.told else caution
-        self.screens = Screens(model, epsilon, whole)
+        self.screens = Screens(model, epsilon, whole=rows == len(model.points))
         self.centre = model.centre
         self.core: Core | None = None
         self.unclustered = self.screens.cloud.total  # the sample without the clusters that cannot be skew
@@ -196,10 +196,10 @@ class Search:
         if self.model.target is None and len(cloud.points) > FEW_ROWS:
             self.core = find_core(cloud.points)
             most_share = self.caution.most_cluster - self.screens.dropped / self.screens.size
-            proposal = None if self.core is None else evidence.off_core(self.core, most_share)
+            proposal = None if self.core is None else evidence.off_core(self.core, most_share, self.rows)
             if proposal is not None:
                 return self._screen(proposal)
-        return self._screen(evidence.beyond_tail(cloud, run))
+        return self._screen(evidence.beyond_tail(cloud, run, self.rows))
 
     def _screen(self, proposal: Proposal) -> bool:
         if proposal is None or not self.screens.add(*proposal):

@@ -15,7 +15,7 @@ _EVIDENCE = 9.0  # a log likelihood ratio, high because hundreds of windows are 
 _THINNESS = 0.3
 _WIDE_GAP = 25
 _MOST_MARGIN = 3.0
-_RARITY = 2e-5
+_RARITY, _ROWS_BEYOND = 2e-5, 5
 _SURELY_NEAR = 30.0  # 5.5 standard deviations
 
 
@@ -78,8 +78,8 @@ def noise_margin(distances: Floats, target: Floats) -> float:
     return min(tail_weight(np.minimum(distances, cap), target), _MOST_MARGIN)
 
 
-def tail_limit(distances: Floats) -> float:
-    """A squared distance, in standard units, that hardly any row like these exceeds.
+def tail_limit(distances: Floats, rows: int = 1) -> float:
+    """A squared distance, in standard units, that hardly any of a table's `rows` like these exceeds.
 
     It extends the tail between two high quantiles as a power law, which errs on the far side for light tails.
     """
@@ -91,7 +91,7 @@ def tail_limit(distances: Floats) -> float:
         return math.inf
     near, far = ordered[-1 - inner], ordered[-1 - outer]
     slope = math.log(far / near) / math.log(inner / outer)
-    limit = far * math.exp(min(slope * math.log(outer / count / _RARITY), 40))
+    limit = far * math.exp(min(slope * math.log(outer / count / min(_RARITY, _ROWS_BEYOND / rows)), 40))
     return float(max(limit, ordered[count // 2] + _SURELY_NEAR))
 
 

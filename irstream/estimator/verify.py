@@ -75,7 +75,7 @@ def verify(
         if weighed is None:
             weighed = yield question(model, rule, run)
         if settings.epsilon == "lepski" and rule.cut is not None:
-            # The grid's value was our own choice, so the share that the rule trims of all rows serves as well.
+            # The grid's value was our own choice, so the share that the rule really trims serves as well.
             mass = weighed.moments.mass
             program = replace(program, epsilon=1 - mass / rows)
             run = replace(run, program=replace(run.program, epsilon=program.epsilon))
