@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TypeVar
 
-from irstream.errors import DataChangedError
+from irstream.errors import DataChangedError, InputError
 from irstream.observer import observer
 from irstream.passes.checkpoint import Checkpoint, current_checkpoint
 from irstream.passes.engine import Statistic, reduce_blocks
@@ -100,7 +100,11 @@ def with_reader(rows: Rows, work: Callable[[Reader], T]) -> T:
     checkpoint = current_checkpoint(rows)
     reader = Reader(rows, checkpoint)
     try:
-        result = work(reader)
+        try:
+            result = work(reader)
+        except InputError:  # the fault may lie in a stored pass, and have been mended in the data since
+            reader.confirm()
+            raise
         reader.confirm()
     except _StaleCheckpoint:
         assert checkpoint is not None

@@ -4,6 +4,7 @@ import signal
 
 import numpy as np
 import pytest
+import zarr
 
 import irstream
 from tests.processes import command, finish, is_running, json_of, until
@@ -42,6 +43,16 @@ def test_a_checkpoint_for_something_else_is_never_used(cli, store, checkpoint, c
         file.write_bytes(file.read_bytes().replace(b"A", b"B", 1))
     result = json.loads(cli("estimate", store.url, "--checkpoint", checkpoint, "--json", *flags).out)
     assert result == irstream.robust_mean(store.url, **keywords).to_dict()
+
+
+def test_a_refusal_is_not_replayed_once_the_data_are_mended(cli, tmp_path):
+    values = np.random.default_rng(0).standard_normal((200, 3))
+    array = zarr.create_array(tmp_path / "gap.zarr", data=values)
+    array[5, 1] = np.nan
+    arguments = ("estimate", "gap.zarr", "--missing", "error", "--checkpoint", "checkpoint")
+    assert [cli(*arguments).code for _ in range(2)] == [2, 2]
+    array[5, 1] = 0.5
+    assert cli(*arguments).code == 0
 
 
 def test_a_killed_check_resumes_from_its_last_pass(cli, store, tmp_path):
