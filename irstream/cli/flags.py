@@ -7,9 +7,9 @@ from argparse import ArgumentParser, BooleanOptionalAction
 from irstream.cli import values
 
 
-def add_reading(parser: ArgumentParser) -> None:
+def add_reading(parser: ArgumentParser, formats: str) -> None:
     """The data, and how to read them."""
-    parser.add_argument("data", metavar="DATA", help="a path or URL: Zarr, Parquet, CSV or .npy")
+    parser.add_argument("data", metavar="DATA", help=f"a path or URL: {formats}")
     add = parser.add_argument_group("reading").add_argument
     add(
         "--columns",

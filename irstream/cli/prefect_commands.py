@@ -17,6 +17,7 @@ from irstream.cli.terminal import show
 from irstream.errors import InputError
 from irstream.output import summaries
 from irstream.passes.cluster import check_cluster
+from irstream.sources.spool import scratch_folder
 
 _NO_TELEMETRY = {
     "DO_NOT_TRACK": "1",
@@ -49,7 +50,8 @@ def demo(
     if not 1000 <= rows <= 10**9:
         raise InputError(f"--rows takes a whole number from 1000 to a billion, not {rows}.")
     check_cluster(scheduler, workers)
-    folder = Path(tempfile.mkdtemp(prefix="irstream-demo-", dir=os.environ.get("IRSTREAM_SCRATCH")))
+    with scratch_folder() as scratch:
+        folder = Path(tempfile.mkdtemp(prefix="irstream-demo-", dir=scratch))
     # Registered before Prefect's handlers, so that it runs after they have stopped the temporary server.
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     _keep_prefect_in(folder)

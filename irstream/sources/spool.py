@@ -29,11 +29,9 @@ class Spool:
 
     @classmethod
     def create(cls) -> Spool:
-        """A new spool in the folder named by IRSTREAM_SCRATCH, or else in the temporary folder."""
-        folder = os.path.abspath(os.path.expanduser(os.getenv("IRSTREAM_SCRATCH") or tempfile.gettempdir()))
+        """A new spool in the scratch folder."""
         prefix = f"irstream-{platform.node()}@"
-        with _scratch_errors("write in", folder):
-            os.makedirs(folder, exist_ok=True)
+        with scratch_folder() as folder:
             descriptor, path = tempfile.mkstemp(".spool", prefix, folder)
         _lock(descriptor)
         _remove_orphans(folder, prefix)
@@ -105,12 +103,21 @@ class Region:
 
 
 @contextmanager
+def scratch_folder() -> Iterator[str]:
+    """The folder named by IRSTREAM_SCRATCH, or else the temporary one, for a block that writes in it."""
+    folder = os.path.abspath(os.path.expanduser(os.getenv("IRSTREAM_SCRATCH") or tempfile.gettempdir()))
+    with _scratch_errors("write in", folder):
+        os.makedirs(folder, exist_ok=True)
+        yield folder
+
+
+@contextmanager
 def _scratch_errors(action: str, path: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
         raise PermanentStorageError(
-            f"Cannot {action} {path}, where the decoded input is kept: {error.strerror or error}. Set "
+            f"Cannot {action} {path}, where scratch data are kept: {error.strerror or error}. Set "
             "IRSTREAM_SCRATCH to a folder that has room and that every worker sees at the same path."
         ) from None
 

@@ -52,6 +52,11 @@ def test_every_way_to_read_is_a_flag(name):
     assert wanted <= {action.dest for action in COMMANDS[name]._actions}
 
 
+def test_clean_offers_only_the_formats_that_it_writes(cli):
+    assert ".npy" in cli("estimate", "--help").out
+    assert ".npy" not in cli("clean", "--help").out
+
+
 def test_the_reference_names_every_flag():
     page = (Path(__file__).parents[2] / "docs/cli.md").read_text()
     flags = {flag for parser in COMMANDS.values() for flag in parser._option_string_actions}
