@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from irstream.quality.gaps import unwritten_spans
 from irstream.quality.history import Mark
 from irstream.quality.verdict import Finding
 from irstream.quality.wording import count_of_rows
-from irstream.sources import Block, Cells, Rows, ZarrOrigin, match_columns
+from irstream.sources import Cells, CsvOrigin, Rows, ZarrOrigin, match_columns
 
 _MARKED_ROWS = 32
 _START_AGAIN = "If that was meant, give a new --history folder: all rows will then be checked."
@@ -46,16 +45,16 @@ def appended(rows: Rows, watermark: Mark | None, fewest: int) -> Appended:
             "until the gap is filled. If its values are real, write them with write_empty_chunks=True."
         )
         findings.append(Finding("missing", "warn", [], message, len(gaps[0]) / (rows.size - start)))
+    if isinstance(rows.origin, CsvOrigin) and rows.origin.open_ended:  # a writer flushes in mid-line
+        stop = max(stop - 1, start)
     mark = None
     while not mark and stop - start >= fewest:
         # Only the last block is read, and the ones before it while they hold nothing but fill values.
-        last = _between(rows, start, stop).blocks[-1]
-        stop, values = _tail(_between(rows, last.start, stop), _fill_values(rows))
+        last = rows.between(start, stop).blocks[-1]
+        stop, values = _tail(rows.between(last.start, stop), _fill_values(rows))
         if len(values) and stop - start >= fewest:
             mark = Mark(stop, len(values), _checksums(rows, values))
-    return Appended(
-        replace(_between(rows, start, stop), warnings=()), start, mark, rows.size - stop, findings
-    )
+    return Appended(replace(rows.between(start, stop), warnings=()), start, mark, rows.size - stop, findings)
 
 
 def waiting(new: Appended, fewest: int) -> str:
@@ -73,7 +72,7 @@ def _verify(rows: Rows, mark: Mark) -> None:
             f"{rows.name} has {count_of_rows(rows.size)}, but {mark.stop:,} were already checked: it has "
             f"shrunk or been replaced. {_START_AGAIN}"
         )
-    found = list(_checksums(rows, _tail(_between(rows, mark.stop - mark.rows, mark.stop), None)[1]).values())
+    found = list(_checksums(rows, _tail(rows.between(mark.stop - mark.rows, mark.stop), None)[1]).values())
     places = match_columns(list(mark.checksums), rows.columns)
     same = [
         found[at] == sum_ for at, sum_ in zip(places, mark.checksums.values(), strict=True) if at is not None
@@ -100,7 +99,8 @@ def _fill_values(rows: Rows) -> list[float] | None:
     """An append first lengthens the store. New rows within its last chunk then read as these, or NaN."""
     if not isinstance(rows.origin, ZarrOrigin):
         return None
-    return [float(part.variable.array.fill_value or 0) for part in rows.origin.grid.parts]
+    variables = (part.variable for part in rows.origin.grid.parts)
+    return [float(one.floats(np.full(1, one.array.fill_value or 0, one.array.dtype))[0]) for one in variables]
 
 
 @dataclass(frozen=True)
@@ -123,17 +123,3 @@ class _Tail:
 
 def _tail(rows: Rows, fill: list[float] | None) -> tuple[int, Floats]:
     return observer().stage(_Tail.label, lambda: reduce_blocks(rows, _Tail(fill))[0])
-
-
-def _between(rows: Rows, start: int, stop: int) -> Rows:
-    """As `Rows.between`, but a block that slices an array reads only the chunks that it still needs."""
-    blocks = []
-    for block in rows.blocks:
-        first, last, load = max(block.start, start), min(block.start + block.size, stop), block.load
-        if first >= last:
-            continue
-        if isinstance(load, partial) and list(map(type, load.args)) == [slice]:
-            offset = load.args[0].start - block.start
-            block = Block(first, last - first, partial(load.func, slice(first + offset, last + offset)))
-        blocks.append(block)
-    return replace(rows, blocks=tuple(blocks)).between(start, stop)

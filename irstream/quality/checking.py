@@ -79,7 +79,7 @@ def check(
     storage_options = options.storage_options
     request = Request.of(baseline=as_baseline(baseline, storage_options), epsilon=epsilon, seed=seed)
     examination = Examination(request, with_defaults(levels), options, thorough=report is not None)
-    runs = None if history is None else History(history, _options_for(history, storage_options))
+    runs = None if history is None else History(history, storage_options)
     if report is not None:
         _refuse_to_overwrite(report, storage_options, data, baseline)
     publish = partial(_publish, runs, report, storage_options)
@@ -98,7 +98,7 @@ def check(
             verdict = Verdict(waiting(new, fewest), new.findings, None, new.start, 0)
             if report is not None and not _exists(report, storage_options):  # the last real check's says more
                 page = render(Run.now(new.rows.name, verdict, None), None, runs.recent(TREND_RUNS)[0])
-                storage.write_file(report, page, _options_for(report, storage_options))
+                storage.write_file(report, page, storage_options)
             return verdict
         findings, evidence = examination.of(new.rows)
         verdict = _verdict(new.rows, new.start, findings + new.findings, evidence, "new")
@@ -124,13 +124,9 @@ def _refuse_to_overwrite(report: Location, options: StorageOptions, *inputs: Any
             raise InputError(f"The report would overwrite {storage.redact(given)}. Choose another path.")
 
 
-def _options_for(location: Location, options: StorageOptions) -> StorageOptions:
-    return None if storage.is_local(location) else options
-
-
 def _exists(location: Location, options: StorageOptions) -> bool:
     try:
-        return bool(storage.describe(location, _options_for(location, options)))
+        return bool(storage.describe(location, options))
     except NotFoundError:
         return False
 
@@ -179,5 +175,5 @@ def _publish(
     run = Run.now(source, verdict, mark)
     if report is not None:
         page = partial(render, run, evidence, [*past, run] if runs else [])
-        observer().stage("report", lambda: storage.write_file(report, page(), _options_for(report, options)))
+        observer().stage("report", lambda: storage.write_file(report, page(), options))
     return verdict if runs is None or observer().stage("history", partial(runs.add, run)) else None

@@ -77,9 +77,8 @@ class Examination:
             missing = dict(zip(rows.columns, found.missing.tolist(), strict=True))
             return list(gaps.missing_cells(missing, 0, size, baseline, levels["missing"])), None
         findings = list(gaps.missing_cells(sample.missing, sample.rows, size, baseline, levels["missing"]))
-        known = Request(self.request.settings, baseline.covariance, baseline, rows.columns).known_for(sample)[
-            1
-        ]
+        request = Request(self.request.settings, baseline.covariance, baseline, rows.columns)
+        _, known = request.known_for(sample)
         assert known is not None
         estimate, standard = self._estimate(sample, known, reader)
         judge = judge_of(estimate)

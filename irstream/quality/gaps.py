@@ -67,7 +67,7 @@ def unwritten_spans(rows: Rows, start: int) -> list[range]:
         if not bands.all():  # a map tile that is all land is never written, in any band
             bands = bands[:, ~bands.all(0)]
         edges = np.flatnonzero(np.diff(bands.any(1), prepend=False, append=False)) * array.chunks[part.axis]
-        spans += np.clip(edges, start, array.shape[part.axis]).reshape(-1, 2).tolist()
+        spans += np.clip(edges, start, rows.size).reshape(-1, 2).tolist()
     joined: list[range] = []
     for first, stop in sorted(spans):
         if joined and first <= joined[-1].stop:

@@ -17,7 +17,7 @@ from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 from irstream import documents, storage
-from irstream.errors import InputError, NotFoundError
+from irstream.errors import InputError, NotFoundError, StorageError
 from irstream.quality.verdict import Verdict
 
 VERSION = 1
@@ -90,11 +90,16 @@ class History:
         else:
             name = f"run-{datetime.fromisoformat(run.time):%Y%m%dT%H%M%S%f}Z-{uuid.uuid4().hex[:8]}.json"
         location, raw = f"{self.folder}/{name}", documents.encode("history", VERSION, content)
-        with storage.storage_errors("write", location, self.options), suppress(FileExistsError):
-            _create(location, raw, self.options)
-            return True
-        # A request that was repeated after its answer got lost finds its own file.
-        return storage.read_file(location, self.options) == raw
+        try:
+            with storage.storage_errors("write", location, self.options):
+                _create(location, raw, self.options)
+        except StorageError:
+            # Stores differ in their error for a name that is taken, so the file itself decides. A request
+            # that was repeated after its answer got lost finds its own.
+            with suppress(NotFoundError, StorageError):
+                return storage.read_file(location, self.options) == raw
+            raise
+        return True
 
     def _names(self) -> list[str]:
         filesystem, path = storage.locate(self.folder, self.options)
@@ -113,7 +118,7 @@ class History:
 
 
 def _create(location: str, content: bytes, options: storage.StorageOptions) -> None:
-    """Write a file whole, or raise `FileExistsError` if there is one."""
+    """Write a file whole, or fail if there is one."""
     filesystem, path = storage.locate(location, options)
     if not storage.is_local(location):
         filesystem.pipe_file(path, content, mode="create")  # a conditional put, where the store has one

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -66,7 +67,7 @@ def open_csv(location: str, compression: str | None, options: ReadOptions) -> Ro
         parser.collector.in_memory,
         left_out,
         warnings,
-        origin,
+        replace(origin, open_ended=parser.open_ended),
     )
 
 
@@ -80,7 +81,7 @@ class _Parser:
             for at in choice.positions
         }
         self.collector = Collector(len(self.texts), np.dtype(float))
-        self.integer_labels = True
+        self.integer_labels, self.open_ended = True, False
         self._sums = np.zeros(len(self.texts))
         self._misfits: dict[str, tuple[int, int]] = {}
         self._totals: list[int] = []
@@ -92,6 +93,7 @@ class _Parser:
         while batch:
             following = next(batches, None)
             self._add(batch, is_last=following is None)
+            self.open_ended = not batch[-1].text.endswith(("\n", "\r"))
             batch = following
 
     def notes(self, source: str) -> Iterator[str]:

@@ -59,6 +59,7 @@ class CsvOrigin:
         skip_lines: The number of lines before the first row: titles, the header and units.
         preamble: The text of those lines.
         version: Changes when the file is written again.
+        open_ended: Whether the last row has no line end.
     """
 
     location: str = field(repr=False)
@@ -72,3 +73,4 @@ class CsvOrigin:
     skip_lines: int = 0
     preamble: str = ""
     version: str = ""
+    open_ended: bool = False

@@ -26,6 +26,16 @@ class Cells(NamedTuple):
     labels: NDArray[Any] | None = None
 
 
+class Sliced:
+    """Loads a block from a source in which `read` can fetch any span of rows on its own."""
+
+    def __init__(self, read: Callable[[slice], Cells], span: slice) -> None:
+        self.read, self.span = read, span
+
+    def __call__(self) -> Cells:
+        return self.read(self.span)
+
+
 class Block(NamedTuple):
     """Consecutive rows that one task reads. `start` is the first one's position in the source.
 
@@ -44,6 +54,15 @@ class Block(NamedTuple):
             return self._replace(load=delayed(change)(self.load))
         return self._replace(load=partial(_load_and_change, self.load, change))
 
+    def part(self, first: int, last: int) -> Block:
+        """Its rows from `first` up to `last`, counted from its start. If it can, it reads no others."""
+        if isinstance(self.load, Sliced):
+            offset = self.load.span.start
+            cut = self._replace(load=Sliced(self.load.read, slice(offset + first, offset + last)))
+        else:
+            cut = self.then(partial(_take_rows, slice(first, last)))
+        return cut._replace(start=self.start + first, size=last - first)
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -58,7 +77,6 @@ class Rows:
         left_out: The reason for each column that was left out without the user's asking.
         warnings: What the user should know about how the source was read.
         origin: The source's own description, for writing results in its format.
-        unwritten_from: The first row of a Zarr store's unwritten end, as during an append; else None.
     """
 
     columns: tuple[str, ...]
@@ -69,7 +87,6 @@ class Rows:
     left_out: Mapping[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     origin: Any = field(default=None, repr=False)
-    unwritten_from: int | None = None
 
     @property
     def size(self) -> int:
@@ -95,8 +112,7 @@ class Rows:
             if last - first == block.size:
                 blocks.append(block)
             elif first < last:
-                cut = block.then(partial(_take_rows, slice(first, last)))
-                blocks.append(Block(block.start + first, last - first, cut.load))
+                blocks.append(block.part(first, last))
         return replace(self, blocks=tuple(blocks))
 
 

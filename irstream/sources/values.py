@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from irstream.sources.columns import COMPLEX, DATES, NESTED, TEXT
-from irstream.sources.rows import Block, Cells
+from irstream.sources.rows import Block, Cells, Sliced
 
 
 def float_type(dtypes: Iterable[DTypeLike]) -> np.dtype[Any]:
@@ -53,7 +53,7 @@ def as_labels(values: NDArray[Any], missing: Sequence[float | str] = ()) -> NDAr
 
 def blocks_of(spans: Iterable[slice], read: Callable[[slice], Cells]) -> tuple[Block, ...]:
     """One block for each span of rows, loaded by `read`."""
-    return tuple(Block(span.start, span.stop - span.start, partial(read, span)) for span in spans)
+    return tuple(Block(span.start, span.stop - span.start, Sliced(read, span)) for span in spans)
 
 
 def held(blocks: Iterable[Block]) -> tuple[Block, ...]:

@@ -18,10 +18,9 @@ from zarr.storage import FsspecStore, LocalStore, MemoryStore, StorePath, ZipSto
 
 from irstream import storage
 from irstream.errors import InputError, IrstreamError
-from irstream.sources import sizes
 from irstream.sources.columns import listing
 from irstream.sources.grid_reading import grid_blocks
-from irstream.sources.grids import Grid, Part, lay_out
+from irstream.sources.grids import Grid, lay_out
 from irstream.sources.options import ReadOptions
 from irstream.sources.origins import ZarrOrigin
 from irstream.sources.rows import Rows
@@ -76,13 +75,12 @@ def _open(store: GuardedStore, path: str, options: ReadOptions) -> Rows:
         is_group = isinstance(node, zarr.Group)
         variables = _members(node, store, source) if is_group else [as_variable("", node, store, set())]
     grid = lay_out(variables, dict(node.attrs) if is_group else None, options, source)
-    notes, unwritten_from = _inspect(grid, source)
+    notes = _fill_warnings(grid, source)
     blocks = grid_blocks(grid, options)
     return replace(
         grid.rows(held(blocks) if in_process else blocks, source),
         warnings=(*grid.warnings, *notes),
         origin=ZarrOrigin(store.location, node, grid),
-        unwritten_from=unwritten_from,
     )
 
 
@@ -153,9 +151,9 @@ def _fill_from_text(text: str) -> float:
         return float(struct.unpack("<d", base64.b64decode(text))[0])
 
 
-def _inspect(grid: Grid, source: str) -> tuple[list[str], int | None]:
-    """Warnings about fill values, and the first row of the store's unwritten end."""
-    notes, ends = [], []
+def _fill_warnings(grid: Grid, source: str) -> list[str]:
+    """Warnings about zeros that count as missing, and about chunks that were never written."""
+    notes = []
     read = (*grid.parts, *([grid.by] if grid.by else []))
     for part in {part.variable.name: part for part in read}.values():
         variable, array = part.variable, part.variable.array
@@ -176,26 +174,4 @@ def _inspect(grid: Grid, source: str) -> tuple[list[str], int | None]:
                 f"at row {first:,}) and are read as the fill value, {array.fill_value or 0}. Unless those "
                 "cells really hold that value, finish writing the store, or pass it as --missing-value."
             )
-            ends.append(_unwritten_end(part, bands))
-    return notes, min((end for end in ends if end < grid.size), default=None)
-
-
-def _unwritten_end(part: Part, bands: Any) -> int:
-    """The first row from which every band of chunks lacks one. `bands` has a row for each band."""
-    array = part.variable.array
-    ever_written = ~bands.all(axis=0)  # a map tile that is all land is never written, in any band
-    whole = np.flatnonzero(~bands[:, ever_written].any(axis=1))
-    if not (ever_written.any() and len(whole)):
-        return 0
-    end = int(whole[-1] + 1) * array.chunks[part.axis]
-    if end >= array.shape[part.axis]:
-        return end
-    # An append begins inside the last old chunk, whose new rows hold the fill value until it is rewritten.
-    count = min(
-        array.chunks[part.axis], sizes.block_rows(part.variable.width(part.axis) * array.dtype.itemsize)
-    )
-    box = [slice(0, length) for length in array.shape]
-    box[part.axis] = slice(end - count, end)
-    tail = np.moveaxis(array[tuple(box)], part.axis, 0).reshape(count, -1)
-    filled = np.flatnonzero(((tail != (array.fill_value or 0)) & (tail == tail)).any(axis=1))
-    return end - count + (int(filled[-1]) + 1 if len(filled) else 0)
+    return notes

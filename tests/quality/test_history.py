@@ -1,5 +1,6 @@
 """The history, and checking each appended row exactly once."""
 
+import errno
 import json
 import random
 import shutil
@@ -22,7 +23,7 @@ from irstream.errors import InputError, StorageError
 from irstream.observer import Observer, observing
 from irstream.quality.history import History
 
-SAMPLES = Path(__file__).parent / "samples"
+SAMPLES = Path(__file__).parents[1] / "samples"
 FIRST = "rows-000000000000000.json"
 
 
@@ -90,6 +91,36 @@ def test_an_append_under_way_waits(length, store, run, batch):
     assert span(run(min_rows=1)) == (2500, length - 2500, "pass")
 
 
+def test_a_line_that_is_half_written_waits(run, batch, tmp_path):
+    path, text = tmp_path / "table.csv", pd.DataFrame(batch(3000)).add_prefix("x").to_csv(index=False)
+    path.write_text("".join(text.splitlines(keepends=True)[:1502])[:-40])
+    assert span(run(path)) == (0, 1500, "pass")
+    path.write_text(text)
+    assert span(run(path)) == (1500, 1500, "pass")
+
+
+def test_an_append_to_a_packed_array_waits(run, batch, tmp_path):
+    packed = np.round((batch(2900) - 7) * 1000).astype("i4")
+    packing = {"scale_factor": 0.001, "add_offset": 7.0}
+    store = zarr.create_array(
+        tmp_path / "table.zarr", data=packed[:2500], chunks=(1000, 8), attributes=packing
+    )
+    store.resize((2900, 8))
+    assert span(run()) == (0, 2500, "pass")
+    store[2500:] = packed[2500:]
+    assert span(run(min_rows=1)) == (2500, 400, "pass")
+
+
+def test_an_append_that_has_reached_only_some_variables_waits(run, batch, baseline, tmp_path):
+    group = zarr.create_group(tmp_path / "table.zarr")
+    for name, column in zip(baseline.columns, batch(2000).T, strict=True):
+        last = group.create_array(name, data=column, chunks=(1000,), dimension_names=["time"])
+    assert span(run()) == (0, 2000, "pass")
+    last.resize((5000,))
+    last[2000:4000] = 1.0
+    assert span(run()) == (2000, 0, "pass")
+
+
 def test_rows_beyond_a_gap_wait_with_a_warning(store, run, batch):
     run()
     store.resize((6000, 8))
@@ -131,8 +162,9 @@ def test_a_stage_that_is_tried_again_keeps_its_verdict(store, run):
 
 
 def test_a_report_that_cannot_be_written_does_not_move_the_watermark(store, run, tmp_path):
+    (tmp_path / "file").touch()
     with pytest.raises(StorageError):
-        run(report=tmp_path / "table.zarr" / "zarr.json" / "report.html")
+        run(report=tmp_path / "file" / "report.html")
     assert span(run()) == (0, 2500, "pass")
 
 
@@ -178,6 +210,19 @@ def test_two_runs_at_once_lose_nothing_and_check_no_row_twice(place, new_rows, c
     assert [run.verdict["rows"] for run in History(f"{folder}/runs", options).recent(9)[0]] == [
         rows for rows in checked if rows
     ]
+
+
+def test_a_lost_race_is_recognised_whatever_error_the_store_gives(store, run, monkeypatch):
+    history, memory = f"memory://{uuid.uuid4().hex}", type(fsspec.filesystem("memory"))
+    put = memory.pipe_file
+
+    def put_after_a_rival(self, *arguments, **keywords):
+        monkeypatch.setattr(memory, "pipe_file", put)
+        assert run(history=history).rows == 2500
+        raise OSError(errno.EINVAL, "At least one of the pre-conditions you specified did not hold")
+
+    monkeypatch.setattr(memory, "pipe_file", put_after_a_rival)
+    assert span(run(history=history)) == (2500, 0, "pass")
 
 
 @pytest.mark.slow

@@ -120,7 +120,7 @@ def test_refused_access_is_not_called_a_missing_path(s3, name):
 def test_a_second_run_sees_what_changed_in_the_bucket(s3, table):
     assert not opened(f"{s3.url}/a.zarr", storage_options=s3.options).warnings
     s3.files.rm(f"{s3.url}/a.zarr/c/3/0")
-    assert opened(f"{s3.url}/a.zarr", storage_options=s3.options).unwritten_from == 750
+    assert "first at row 750" in opened(f"{s3.url}/a.zarr", storage_options=s3.options).warnings[0]
     with pytest.raises(NotFoundError):
         read(f"{s3.url}/typo.zarr", storage_options=s3.options)
 

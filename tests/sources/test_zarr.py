@@ -40,7 +40,7 @@ def test_every_layout_gives_the_same_rows_in_bounded_blocks(tmp_path, small_bloc
     rows = open_rows(store(tmp_path / "a.zarr", table, **layout))
     assert_array_equal(values_of(rows), table)
     assert max(block.load().values.nbytes for block in rows.blocks) <= 4 * 2048
-    assert (rows.warnings, rows.unwritten_from) == ((), None)
+    assert not rows.warnings
 
 
 def test_small_chunks_are_grouped_without_splitting_any(tmp_path, small_blocks, table):
@@ -122,12 +122,12 @@ def test_appended_rows_are_seen_by_the_next_run_only_despite_consolidated_metada
 
 
 @pytest.mark.parametrize("shards", [None, (400, 6)])
-def test_unwritten_chunks_are_counted_and_an_unfinished_append_is_located(tmp_path, table, shards):
+def test_unwritten_chunks_are_counted_and_located(tmp_path, table, shards):
     array = zarr.create_array(tmp_path / "a", shape=(1000, 6), chunks=(100, 6), shards=shards, dtype="f8")
     array[:100], array[200:550] = table[:100], table[200:550]
     rows = open_rows(tmp_path / "a")
     assert "5 of the 10 chunks" in rows.warnings[0]
-    assert rows.unwritten_from == 550
+    assert "the first at row 100)" in rows.warnings[0]
     assert_array_equal(values_of(rows), array[...])
 
 
