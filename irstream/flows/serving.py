@@ -10,10 +10,10 @@ from typing import Any
 
 import httpx
 from prefect import get_client, serve
-from prefect.deployments.runner import EntrypointType
 from prefect.exceptions import PrefectException
 from prefect.schedules import Cron, Interval
 from prefect.settings import get_current_settings
+from prefect.types.entrypoint import EntrypointType
 
 from irstream.errors import ClusterError, InputError
 from irstream.estimator.request import Request

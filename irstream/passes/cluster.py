@@ -30,11 +30,13 @@ def current_client() -> Client | None:
     """The Dask client in force. Inside a worker's task there is none: waiting there could deadlock."""
     if "distributed" not in sys.modules:
         return None
-    from distributed import Client
-    from distributed.worker import thread_state
+    from distributed import Client, get_worker
 
+    with suppress(ValueError):
+        get_worker()
+        return None
     try:
-        return None if hasattr(thread_state, "execution_state") else Client.current()
+        return Client.current()
     except ValueError:
         return None
 
@@ -199,7 +201,7 @@ def _count_workers(client: Client) -> int | None:
     if client.scheduler is None:
         return None
     try:
-        return len(client.sync(client.scheduler.ncores, callback_timeout=5))
+        return len(client.nthreads(callback_timeout=5))
     except (OSError, RuntimeError):
         return None
 
