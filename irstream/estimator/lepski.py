@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -55,7 +56,8 @@ def balls_meet(centres: Floats, radii: Floats) -> bool:
     coordinates = np.linalg.qr((centres - centres[-1]).T / radii.max()).R.T
     point, stretch = cp.Variable(coordinates.shape[1]), cp.Variable()
     cones = [cp.norm(point - c) <= stretch * r for c, r in zip(coordinates, radii / radii.max(), strict=True)]
-    cp.Problem(cp.Minimize(stretch), cones).solve(solver=cp.CLARABEL)
+    with suppress(cp.SolverError):
+        cp.Problem(cp.Minimize(stretch), cones).solve(solver=cp.CLARABEL)
     if stretch.value is None:
         raise SolverError('The cone program of Lepski\'s rule failed. Use epsilon="auto", or give a number.')
     return bool(stretch.value <= 1)

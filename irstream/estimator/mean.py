@@ -7,12 +7,11 @@ from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
-from irstream.errors import InputError
 from irstream.estimator.baseline import Baseline
 from irstream.estimator.fit import fit
 from irstream.estimator.per_row import Origin
 from irstream.estimator.questions import answer
-from irstream.estimator.request import Request
+from irstream.estimator.request import Request, ungrouped
 from irstream.estimator.result import Estimate
 from irstream.estimator.sample import Sample, draw_sample
 from irstream.estimator.search import Caution
@@ -80,9 +79,7 @@ def robust_mean(
         >>> round(estimate.epsilon, 2), bool(abs(estimate.mean).max() < 0.05)
         (0.05, True)
     """
-    options = ReadOptions(columns=columns, **reading)
-    if options.by is not None:
-        raise InputError("robust_mean gives one mean. For one a group, use robust_mean_by.")
+    options = ungrouped(columns=columns, **reading)
     request = Request.of(
         covariance,
         baseline,

@@ -9,12 +9,13 @@ import numpy as np
 
 from irstream.arrays import Floats
 from irstream.estimator.questions import Asking, answer
+from irstream.estimator.request import ungrouped
 from irstream.estimator.sample import Sample, draw_sample
 from irstream.estimator.settings import Settings
 from irstream.estimator.units import column_medians, typical_offset
 from irstream.passes.pull import Pull
 from irstream.passes.reader import Reader, with_reader
-from irstream.sources import ReadOptions, open_rows
+from irstream.sources import open_rows
 
 _MOST_STEPS, _MOST_PASSES = 2000, 100
 
@@ -49,7 +50,7 @@ def geometric_median(data: Any, *, missing: str = "skip", seed: int = 0, **readi
         point, converged = answer(table_median(sample), reader.read)
         return GeometricMedian(point, converged, sample.columns, reader.passes)
 
-    return with_reader(open_rows(data, ReadOptions(**reading)), work)
+    return with_reader(open_rows(data, ungrouped(**reading)), work)
 
 
 def table_median(sample: Sample) -> Asking[tuple[Floats, bool]]:

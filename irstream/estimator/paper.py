@@ -1,4 +1,4 @@
-"""The paper's Algorithms 1 and 2 on the sample, and its grid for Lepski's rule."""
+"""The paper's Algorithms 1 and 2 on the sample."""
 
 from __future__ import annotations
 

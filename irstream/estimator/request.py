@@ -11,7 +11,7 @@ from irstream.errors import InputError
 from irstream.estimator.baseline import Baseline, positions_in, restrict
 from irstream.estimator.sample import Sample, listing
 from irstream.estimator.settings import Settings, checked_covariance
-from irstream.sources import Rows
+from irstream.sources import ReadOptions, Rows, match_columns
 from irstream.storage import StorageOptions
 
 
@@ -56,9 +56,9 @@ class Request:
     def bind(self, rows: Rows) -> tuple[Request, Rows]:
         """This request for these rows, and the rows without columns that a baseline does not know."""
         if self.baseline is None:
-            matrix = (
-                None if self.covariance is None else checked_covariance(self.covariance, len(rows.columns))
-            )
+            matrix = _in_order(self.covariance, rows)
+            if matrix is not None:
+                matrix = checked_covariance(matrix, len(rows.columns))
             return replace(self, covariance=matrix, columns=rows.columns), rows
         positions = positions_in(self.baseline, rows)
         lost = [
@@ -96,6 +96,29 @@ class Request:
         return self.covariance[kept][:, kept], self.baseline and restrict(self.baseline, kept)
 
 
+def ungrouped(**reading: Any) -> ReadOptions:
+    """Reading options for a function that gives one answer for the whole table."""
+    options = ReadOptions(**reading)
+    if options.by is not None:
+        raise InputError("This gives one result for all rows. For a mean of each group, use robust_mean_by.")
+    return options
+
+
+def _in_order(covariance: Any, rows: Rows) -> Any:
+    """A data frame's matrix, by the names of the rows' columns. Any other is taken as it stands."""
+    if not (hasattr(covariance, "iloc") and covariance.ndim == 2 and rows.named):
+        return covariance
+    places = [match_columns(rows.columns, list(map(str, labels))) for labels in covariance.axes]
+    if None not in places[0] + places[1]:
+        return covariance.iloc[places[0], places[1]]
+    if any(isinstance(label, str) for label in covariance.columns):
+        raise InputError(
+            f"covariance is not labelled with {listing(list(rows.columns))} along both axes. "
+            "Give the matrix of these columns, or a plain array in their order."
+        )
+    return covariance
+
+
 def as_baseline(baseline: Any, storage_options: StorageOptions = None) -> Baseline:
     """A baseline, from itself or from the path or URL of its file."""
     if isinstance(baseline, Baseline):
@@ -105,4 +128,4 @@ def as_baseline(baseline: Any, storage_options: StorageOptions = None) -> Baseli
             f"baseline must be a Baseline or the path of one, not {type(baseline).__name__}. "
             "Make one from trusted rows with fit_baseline."
         )
-    return Baseline.load(baseline, storage_options if "://" in os.fspath(baseline) else None)
+    return Baseline.load(baseline, storage_options)

@@ -14,6 +14,7 @@ from irstream.arrays import Floats
 from irstream.estimator.judge import Judge
 from irstream.estimator.loop import Step
 from irstream.estimator.per_row import Origin, flagged_table, per_row
+from irstream.estimator.settings import check_count
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -86,6 +87,7 @@ class Estimate:
         The table has `row` (its position, from 0), `score`, `columns` (most to blame first), `deviations`
         (signed, in standard deviations from what the other columns predict) and `reason` (the same in words).
         """
+        check_count("most", most)
         return flagged_table(self._origin.open(data, self.columns), self._judge, most)
 
     def to_xarray(self) -> Any:

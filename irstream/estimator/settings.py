@@ -41,8 +41,8 @@ class Settings:
         _choose("missing", self.missing, "skip", "error")
         _choose("two_sided", self.two_sided, True, False)
         if self.iterations is not None:
-            _count("iterations", self.iterations)
-        _count("seed", self.seed)
+            check_count("iterations", self.iterations)
+        check_count("seed", self.seed)
         if self.tol is not None and not (_between(self.tol, 0, math.inf) and self.tol > 0):
             raise InputError(f"tol must be a positive number, such as 1e-3, or None; got {self.tol!r}.")
 
@@ -89,6 +89,7 @@ def _choose(name: str, value: object, *choices: object) -> None:
         raise InputError(f"{name} must be {' or '.join(map(repr, choices))}; got {value!r}.")
 
 
-def _count(name: str, value: object) -> None:
+def check_count(name: str, value: object) -> None:
+    """Refuse anything but a whole number from 0 up."""
     if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < 0:
         raise InputError(f"{name} must be a whole number from 0 up; got {value!r}.")

@@ -11,10 +11,10 @@ from irstream.errors import InputError
 from irstream.estimator.baseline import QUANTILES, TAIL_SHARES, Baseline, distances
 from irstream.estimator.mean import estimate_rows
 from irstream.estimator.profile import measure_profile
-from irstream.estimator.request import Request
+from irstream.estimator.request import Request, ungrouped
 from irstream.estimator.result import judge_of
 from irstream.estimator.search import Caution
-from irstream.sources import ReadOptions, open_rows
+from irstream.sources import open_rows
 
 # The batch is trusted, so only gross errors go: clusters of a few per cent from 7 standard deviations
 # out, and anything else from 30. Honest skew and second modes stay.
@@ -35,7 +35,7 @@ def fit_baseline(
     A few grossly wrong rows in it are set aside, and `Baseline.epsilon` says how many. Give it at least ten
     rows a column. The arguments are those of `robust_mean`.
     """
-    options, request = ReadOptions(columns=columns, **reading), Request.of(missing=missing, seed=seed)
+    options, request = ungrouped(columns=columns, **reading), Request.of(missing=missing, seed=seed)
     rows = open_rows(data, options)
     estimate, sample = estimate_rows(rows, request, options, _TRUSTING)
     if estimate.rows < 2:

@@ -51,7 +51,7 @@ def solve(cloud: Cloud, problem: Problem, start: Solution | None = None) -> Solu
             program.solve(solver=cp.CLARABEL)
     except cp.SolverError:
         raise SolverError(f"Clarabel failed on the weight subproblem. {remedy}") from None
-    if weights.value is None:
+    if weights.value is None or program.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
         raise SolverError(f"The weight subproblem ended as {program.status}. {remedy}")
 
     matrix = sum(sign * np.asarray(cone.dual_value) for sign, cone in zip(signs, cones, strict=True))

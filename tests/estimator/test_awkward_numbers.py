@@ -211,3 +211,19 @@ def test_bad_input_is_refused_with_its_cause(data, options, message):
     with pytest.raises(ValueError, match=message) as caught:
         irstream.robust_mean(data, **options)
     assert isinstance(caught.value, IrstreamError)
+
+
+@pytest.mark.parametrize("function", [irstream.robust_mean, irstream.fit_baseline, irstream.geometric_median])
+def test_by_is_refused_where_there_is_one_result(function):
+    with pytest.raises(ValueError, match="robust_mean_by"):
+        function(pd.DataFrame(contaminated(), columns=list("abcd")), by="a")
+
+
+def test_a_labelled_covariance_is_matched_by_name():
+    table = pd.DataFrame(contaminated()[200:] * [1, 5, 25, 125], columns=list("abcd"))
+    estimate = irstream.robust_mean(table[["d", "b", "a"]], covariance=table.cov())
+    assert (estimate.flagged_rows, estimate.warnings) == (0, ())
+    with pytest.raises(ValueError, match="labelled"):
+        irstream.robust_mean(table, covariance=table.rename(columns={"a": "x"}).cov())
+    with pytest.raises(ValueError, match="most"):
+        estimate.explain(table, -1)
