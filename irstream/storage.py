@@ -231,7 +231,8 @@ def draft_folder(location: Location, options: StorageOptions = None) -> Iterator
             if is_local(location) and os.path.islink(draft):
                 os.unlink(draft)
             elif is_local(location) and os.path.isdir(draft):
-                shutil.rmtree(draft)
+                for _ in range(3):  # a late task of a failed run may add or remove a file meanwhile
+                    shutil.rmtree(draft, ignore_errors=True)
             elif leftovers := filesystem.find(draft):
                 filesystem.rm(leftovers)
 

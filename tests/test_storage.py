@@ -1,7 +1,9 @@
+import os
 from pathlib import Path
 
 import pytest
 
+from irstream import storage
 from irstream.errors import InputError, NotFoundError, PermanentStorageError
 from irstream.storage import publish_folder, read_file, redact, write_file
 
@@ -56,3 +58,16 @@ def test_a_folder_is_the_old_or_the_new(tmp_path, monkeypatch, platform):
     assert contents() == ["out", "out/old"]
     publish("new", overwrite=True)
     assert contents() == ["out", "out/new"]
+
+
+def test_a_draft_is_removed_although_a_file_vanishes_meanwhile(tmp_path, monkeypatch):
+    def too_late(*arguments, **keywords):
+        unlink(*arguments, **keywords)
+        raise FileNotFoundError
+
+    unlink = os.unlink
+    with storage.draft_folder(tmp_path / "out") as draft:
+        for name in "abcde":
+            (tmp_path / draft / name).touch()
+        monkeypatch.setattr(os, "unlink", too_late)
+    assert list(tmp_path.iterdir()) == []
