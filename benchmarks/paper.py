@@ -12,7 +12,7 @@ import numpy as np
 import irstream
 from benchmarks.cases import attack
 from benchmarks.reporting import figure, geometric_mean, save, table
-from irstream.estimator.settings import BREAKDOWN
+from irstream.estimate.settings import BREAKDOWN
 
 DRAWS = 50
 PUBLISHED = {"irstream": 0.318, "oracle": 0.314, "geometric median": 1.22, "mean": 6.34}
@@ -121,7 +121,7 @@ def lepski_constant():
     lines = []
     for constant in (1, 0.3, 0.1, 0.03):
         ratios, clean = [], []
-        with patch("irstream.estimator.lepski.CONSTANT", constant):
+        with patch("irstream.estimate.lepski.CONSTANT", constant):
             for seed, (name, share, size) in enumerate(cases):
                 rows, good = attack(name, share, seed, *size)
                 estimate = exact(rows, "lepski")

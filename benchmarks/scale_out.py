@@ -18,7 +18,7 @@ from distributed import Client
 import irstream
 from benchmarks.processes import peak_megabytes
 from benchmarks.reporting import table
-from irstream.sources import Block, Cells, Rows
+from irstream.table.rows import Block, Cells, Rows
 from tests.processes import dask_scheduler, dask_worker
 
 COLUMNS, BLOCK_ROWS = 100, 20

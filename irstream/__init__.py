@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 from irstream.errors import IrstreamError
 
 if TYPE_CHECKING:
-    from irstream.estimator.baseline import Baseline
-    from irstream.estimator.groups import robust_mean_by
-    from irstream.estimator.mean import robust_mean
-    from irstream.estimator.median import geometric_median
-    from irstream.estimator.result import Estimate
-    from irstream.estimator.trusted import fit_baseline
-    from irstream.quality.checking import check
-    from irstream.quality.cleaning import Cleaned, clean
-    from irstream.quality.verdict import Finding, Verdict
+    from irstream.checking.checking import check
+    from irstream.checking.verdict import Finding, Verdict
+    from irstream.cleaning import Cleaned, clean
+    from irstream.estimate.groups import robust_mean_by
+    from irstream.estimate.mean import robust_mean
+    from irstream.estimate.median import geometric_median
+    from irstream.estimate.result import Estimate
+    from irstream.estimate.trusted import fit_baseline
+    from irstream.model.baseline import Baseline
 
 __version__ = "0.1.0"
 __all__ = [
@@ -36,17 +36,17 @@ __all__ = [
 
 # Each name is imported on first use, so that `irstream --help` waits for none of the numerical libraries.
 _HOMES = {
-    "Baseline": "estimator.baseline",
-    "Cleaned": "quality.cleaning",
-    "Estimate": "estimator.result",
-    "Finding": "quality.verdict",
-    "Verdict": "quality.verdict",
-    "check": "quality.checking",
-    "clean": "quality.cleaning",
-    "fit_baseline": "estimator.trusted",
-    "geometric_median": "estimator.median",
-    "robust_mean": "estimator.mean",
-    "robust_mean_by": "estimator.groups",
+    "Baseline": "model.baseline",
+    "Cleaned": "cleaning",
+    "Estimate": "estimate.result",
+    "Finding": "checking.verdict",
+    "Verdict": "checking.verdict",
+    "check": "checking.checking",
+    "clean": "cleaning",
+    "fit_baseline": "estimate.trusted",
+    "geometric_median": "estimate.median",
+    "robust_mean": "estimate.mean",
+    "robust_mean_by": "estimate.groups",
 }
 
 

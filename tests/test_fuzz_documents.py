@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from irstream import Baseline, IrstreamError, documents
-from irstream.passes import checkpoint
+from irstream.engine import checkpoint
 
 SAMPLES = Path(__file__).parent / "samples"
 JUNK = [None, True, -1, 0, 1e308, 10**400, "", "x", "O", [], {}, [[]], [None], {"array": 1}, [[1, 2], [3]]]

@@ -8,7 +8,21 @@ import pytest
 import irstream
 
 PACKAGE = Path(irstream.__file__).parent
-LAYERS = ["sources", "passes", "solvers", "estimator", "quality", "output", "flows", "cli", "__main__"]
+LAYERS = [
+    "storage",
+    "table",
+    "formats",
+    "engine",
+    "solvers",
+    "model",
+    "estimate",
+    "cleaning",
+    "checking",
+    "present",
+    "flows",
+    "cli",
+    "__main__",
+]
 HOMES = {"prefect": {"flows", "cli"}, "cvxpy": {"solvers", "estimator"}}
 
 

@@ -7,7 +7,7 @@ import json
 import pytest
 
 import irstream
-from irstream.sources import ReadOptions
+from irstream.table.options import ReadOptions
 
 METHOD = "covariance baseline scale two_sided solver iterations tol columns missing seed"
 CLUSTER = "scheduler workers checkpoint options"

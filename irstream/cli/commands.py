@@ -12,14 +12,15 @@ import irstream
 from irstream.arrays import Floats
 from irstream.cli.prefect_commands import demo, serve
 from irstream.cli.terminal import show, showing_progress
+from irstream.engine.checkpoint import checkpointing
+from irstream.engine.cluster import on_cluster
 from irstream.errors import InputError
-from irstream.output import summaries
-from irstream.output.destination import check_destination, check_folder
-from irstream.output.files import as_dict, check_output, write_result
-from irstream.passes.checkpoint import checkpointing
-from irstream.passes.cluster import on_cluster
-from irstream.sources import ReadOptions, open_rows
+from irstream.formats.opening import open_rows
+from irstream.present import summaries
+from irstream.present.files import as_dict, check_output, write_result
 from irstream.storage import StorageOptions
+from irstream.storage.destination import check_destination, check_folder
+from irstream.table.options import ReadOptions
 
 
 def estimate(

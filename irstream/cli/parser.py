@@ -7,8 +7,8 @@ from argparse import SUPPRESS, ArgumentParser, RawDescriptionHelpFormatter
 from typing import Any, NoReturn
 
 from irstream import __version__
+from irstream.checking.levels import DEFAULTS
 from irstream.cli import flags, values
-from irstream.quality.levels import DEFAULTS
 
 _OVERVIEW = """\
 example:
@@ -37,7 +37,7 @@ class _Parser(ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         """One line, without the usage, and without a value that may be a misplaced secret."""
-        from irstream.output.text import printable
+        from irstream.present.text import printable
 
         if message.startswith("unrecognized"):
             message = re.sub(r"=\S+", "=***", message)

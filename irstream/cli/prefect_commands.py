@@ -14,10 +14,10 @@ import numpy as np
 
 from irstream.arrays import Floats
 from irstream.cli.terminal import show
+from irstream.engine.cluster import check_cluster
 from irstream.errors import InputError
-from irstream.output import summaries
-from irstream.passes.cluster import check_cluster
-from irstream.sources.spool import scratch_folder
+from irstream.present import summaries
+from irstream.table.spool import scratch_folder
 
 _NO_TELEMETRY = {
     "DO_NOT_TRACK": "1",

@@ -9,9 +9,9 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from irstream.observer import Observer, observing
-from irstream.output.files import strict_json
-from irstream.output.summaries import Summary
-from irstream.output.text import printable
+from irstream.present.files import strict_json
+from irstream.present.summaries import Summary
+from irstream.present.text import printable
 from irstream.storage import storage_errors
 
 if TYPE_CHECKING:

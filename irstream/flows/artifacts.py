@@ -8,8 +8,8 @@ from pathlib import PurePosixPath
 from prefect import get_run_logger
 from prefect.artifacts import create_markdown_artifact
 
-from irstream.output.summaries import Summary
-from irstream.output.text import markdown, printable
+from irstream.present.summaries import Summary
+from irstream.present.text import markdown, printable
 from irstream.storage import Location, redact
 
 

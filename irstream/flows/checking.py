@@ -9,15 +9,15 @@ from prefect.runtime import flow_run
 from prefect.states import Failed
 
 import irstream
+from irstream.checking.verdict import Verdict
 from irstream.errors import IrstreamError
 from irstream.flows.artifacts import publish
 from irstream.flows.declaring import Address, declare
 from irstream.flows.stages import library_options, running
-from irstream.output import summaries
-from irstream.output.destination import check_destination
-from irstream.output.text import printable
-from irstream.quality.verdict import Verdict
+from irstream.present import summaries
+from irstream.present.text import printable
 from irstream.storage import absolute, redact
+from irstream.storage.destination import check_destination
 
 
 class CheckFailed(IrstreamError):

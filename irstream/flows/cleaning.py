@@ -6,7 +6,7 @@ import irstream
 from irstream.flows.artifacts import publish
 from irstream.flows.declaring import Address, declare
 from irstream.flows.stages import library_options, running
-from irstream.output import summaries
+from irstream.present import summaries
 
 
 @declare("irstream-clean")

@@ -6,8 +6,8 @@ import irstream
 from irstream.flows.artifacts import publish
 from irstream.flows.declaring import Address, declare
 from irstream.flows.stages import as_task, library_options, running
-from irstream.output import summaries
-from irstream.output.files import check_output, write_result
+from irstream.present import summaries
+from irstream.present.files import check_output, write_result
 
 
 @declare("irstream-estimate")

@@ -15,17 +15,17 @@ from prefect.schedules import Cron, Interval
 from prefect.settings import get_current_settings
 from prefect.types.entrypoint import EntrypointType
 
+from irstream.checking.checking import check_arguments
+from irstream.checking.levels import with_defaults
+from irstream.engine.cluster import check_cluster
 from irstream.errors import ClusterError, InputError
-from irstream.estimator.request import Request
+from irstream.estimate.request import Request
 from irstream.flows.artifacts import slug
 from irstream.flows.checking import check_flow
-from irstream.output.credentials import VARIABLE
-from irstream.output.destination import check_destination
-from irstream.passes.cluster import check_cluster
-from irstream.quality.checking import check_arguments
-from irstream.quality.levels import with_defaults
-from irstream.sources import ReadOptions
 from irstream.storage import StorageOptions, absolute, redact
+from irstream.storage.credentials import VARIABLE
+from irstream.storage.destination import check_destination
+from irstream.table.options import ReadOptions
 
 _LOCATIONS = ("data", "baseline", "history", "report", "checkpoint")
 

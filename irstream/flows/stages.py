@@ -10,12 +10,12 @@ from prefect import State, Task
 from prefect.cache_policies import NO_CACHE
 from prefect.settings import get_current_settings
 
+from irstream.engine.checkpoint import checkpointing
+from irstream.engine.cluster import current_client, on_cluster
 from irstream.errors import ClusterError, DataChangedError, PermanentStorageError, StorageError
 from irstream.observer import Observer, observing
-from irstream.output.credentials import with_environment
-from irstream.passes.checkpoint import checkpointing
-from irstream.passes.cluster import current_client, on_cluster
 from irstream.storage import Location
+from irstream.storage.credentials import with_environment
 
 T = TypeVar("T")
 RETRY_SECONDS = [2.0, 10.0, 30.0]

@@ -14,7 +14,7 @@ import pytest
 
 import irstream
 from irstream.cli.parser import build_parser
-from irstream.sources import ReadOptions
+from irstream.table.options import ReadOptions
 from tests.processes import command, finish, python
 
 COMMANDS = build_parser()._subparsers._group_actions[0].choices

@@ -8,8 +8,9 @@ import pytest
 from distributed import Client, Security
 
 import irstream
-from irstream.passes import cluster
-from irstream.sources import open_rows, sizes
+from irstream.engine import cluster
+from irstream.formats.opening import open_rows
+from irstream.table import sizes
 from tests.processes import command, dask_scheduler, dask_worker, finish, json_of, reserved_port
 
 pytestmark = pytest.mark.slow

@@ -10,9 +10,9 @@ from markdown_it import MarkdownIt
 from numpy.testing import assert_array_equal
 
 import irstream
+from irstream.engine import reader
 from irstream.errors import InputError, PermanentStorageError, StorageError
 from irstream.flows import CheckFailed, check_flow, clean_flow, estimate_flow, stages
-from irstream.passes import reader
 from tests.processes import finish, python, until
 
 pytestmark = pytest.mark.slow

@@ -1,0 +1,90 @@
+"""The `missing` findings: cells without a value, and chunks that were never written."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from irstream.checking.levels import Levels
+from irstream.checking.noise import more_frequent
+from irstream.checking.verdict import Finding
+from irstream.estimate.sample import listing
+from irstream.formats.origins import ZarrOrigin
+from irstream.model.baseline import Baseline
+from irstream.present.wording import count_of_rows, percent
+from irstream.table.rows import Rows
+
+
+def missing_cells(
+    missing: Mapping[str, int], complete: int, size: int, baseline: Baseline, levels: Levels
+) -> Iterator[Finding]:
+    """`complete` of the `size` rows lack no value, other than in columns that are empty throughout."""
+    counts = np.array([missing.get(name, 0) for name in baseline.columns])
+    usual, empty = baseline.missing_shares, counts == size
+    if empty.any():
+        names = [baseline.columns[index] for index in np.flatnonzero(empty)]
+        if level := levels.reached(1.0) if not empty.all() else "fail":
+            yield Finding("missing", level, names, f"Every row lacks a value in {listing(names)}.", 1.0)
+    if empty.all():
+        return
+    excess = np.where(empty, 0, counts / size - usual)
+    risen = [
+        index
+        for index in np.argsort(-excess, kind="stable")
+        if excess[index] > 0 and _beyond(counts[index], size, usual[index], baseline.rows, len(counts))
+    ]
+    # Gaps that are rare in each column can still spoil many rows between them.
+    skipped, most_usual = size - complete, min(float(usual[~empty].sum()), 1)
+    share = skipped / size - most_usual if _beyond(skipped, size, most_usual, baseline.rows, 1) else 0.0
+    share = max([share, *excess[risen[:1]]])
+    level = "fail" if not complete else levels.reached(share) if share > 0 else None
+    if level:
+        worst = risen or [int(np.where(empty, -np.inf, excess).argmax())]
+        message = (
+            f"{percent(skipped / size)} of the rows ({skipped:,}) lack a value and could not be checked. "
+            f"{baseline.columns[worst[0]]!r} is missing in {percent(counts[worst[0]] / size)}, against "
+            f"{percent(usual[worst[0]])} in the baseline."
+        )
+        yield Finding("missing", level, [baseline.columns[index] for index in worst], message, float(share))
+
+
+def _beyond(count: int, size: int, usual: float, baseline_rows: int, tests: int) -> bool:
+    """Where the baseline had no gap at all, the first one is news."""
+    return count > 0 and (usual == 0 or more_frequent(int(count), size, usual, baseline_rows, tests))
+
+
+def unwritten_spans(rows: Rows, start: int) -> list[range]:
+    """The stretches of rows from `start` on that lie in chunks of a Zarr store that were never written."""
+    if not (isinstance(rows.origin, ZarrOrigin) and rows.warnings):  # spares a whole store a second listing
+        return []
+    spans = []
+    for part in rows.origin.grid.parts:
+        array = part.variable.array
+        absent = array.unwritten()
+        if absent is None or not absent.any():
+            continue
+        bands = np.moveaxis(absent, part.axis, 0).reshape(absent.shape[part.axis], -1)
+        if not bands.all():  # a map tile that is all land is never written, in any band
+            bands = bands[:, ~bands.all(0)]
+        edges = np.flatnonzero(np.diff(bands.any(1), prepend=False, append=False)) * array.chunks[part.axis]
+        spans += np.clip(edges, start, rows.size).reshape(-1, 2).tolist()
+    joined: list[range] = []
+    for first, stop in sorted(spans):
+        if joined and first <= joined[-1].stop:
+            joined[-1] = range(joined[-1].start, max(stop, joined[-1].stop))
+        elif first < stop:
+            joined.append(range(first, stop))
+    return joined
+
+
+def unwritten_chunks(rows: Rows, levels: Levels) -> Iterator[Finding]:
+    """Zarr reads such chunks as numbers, so even one of them warns."""
+    spans = unwritten_spans(rows, 0)
+    count = sum(map(len, spans))
+    if count and levels.reached(1.0):
+        message = (
+            f"Chunks that hold {count_of_rows(count)} were never written, the first at row "
+            f"{spans[0].start:,}, and were read as the store's fill value."
+        )
+        yield Finding("missing", levels.reached(count / rows.size) or "warn", [], message, count / rows.size)

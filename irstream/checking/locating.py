@@ -1,0 +1,96 @@
+"""Where the flagged rows sit, and which are the worst."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from irstream.arrays import Floats, Integers, Mask, squared_norms
+from irstream.estimate.per_row import Found, WorstRows
+from irstream.model.judge import Judge
+from irstream.model.rule import tiles, weights_from
+from irstream.table.rows import Cells
+
+_STRETCHES, _WORST = 100, 20
+
+
+class Located(NamedTuple):
+    """For each equal stretch of the rows: how many are flagged, and the first and last of those."""
+
+    counts: Integers
+    firsts: Integers
+    lasts: Integers
+    worst: Found
+
+
+@dataclass(frozen=True)
+class Locate:
+    """The pass that finds the flagged among `size` rows from position `first` on. It scores only those."""
+
+    judge: Judge
+    first: int
+    size: int
+    label = "bad rows"
+
+    @property
+    def edges(self) -> Integers:
+        """The first position of each stretch, and the end of the last."""
+        count = min(_STRETCHES, max(self.size // 20, 1))
+        return self.first + np.arange(count + 1) * self.size // count
+
+    def block(self, cells: Cells, start: int) -> Located:
+        flagged = np.flatnonzero(np.concatenate([self._flags(tile) for tile in tiles(cells.values)]))
+        return self.among(cells.values[flagged], start + flagged)
+
+    def among(self, flagged: Floats, positions: Integers) -> Located:
+        """From some flagged rows and their positions, in order."""
+        worst = WorstRows(self.judge, _WORST).block(Cells(flagged), 0)
+        cuts = np.searchsorted(positions, self.edges)
+        counts, padded = np.diff(cuts), np.append(positions, 0)
+        return Located(
+            counts,
+            np.where(counts, padded[cuts[:-1]], self.first + self.size),
+            np.where(counts, padded[cuts[1:] - 1], -1),
+            worst._replace(positions=positions[worst.positions]),
+        )
+
+    def merge(self, left: Located, right: Located) -> Located:
+        return Located(
+            left.counts + right.counts,
+            np.minimum(left.firsts, right.firsts),
+            np.maximum(left.lasts, right.lasts),
+            WorstRows(self.judge, _WORST).merge(left.worst, right.worst),
+        )
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def _flags(self, values: Floats) -> Mask:
+        points = self.judge.frame.points(values)
+        norms = squared_norms(points)
+        if not np.isfinite(norms).all():  # gaps or overflow, which the judge knows how to treat
+            return self.judge(values).flagged
+        return weights_from(self.judge.rule.severities(points, norms)[0]) < 0.5
+
+
+def whereabouts(located: Located, flagged_rows: int) -> str:
+    """The shortest run of stretches that holds most flagged rows, if it is a small part of the data."""
+    counts, total = located.counts, int(located.counts.sum())
+    if total == 1:
+        return f"It is row {located.lasts.max():,}."
+    crowded = np.flatnonzero(counts >= max(counts.max() / 200, 1))
+    sums = np.concatenate(([0], counts.cumsum()))
+    for share in (1, 0.8):
+        spans = [
+            (last - first, first, last)
+            for first in crowded
+            for last in crowded[sums[crowded + 1] - sums[first] >= share * counts[crowded].sum()][:1]
+        ]
+        if spans and min(spans)[0] < len(counts) / 2:
+            _, first, last = min(spans)
+            amount = "They" if sums[last + 1] - sums[first] == total else "Most"
+            roughly = "" if total == flagged_rows else "roughly "  # only a sample was located
+            return (
+                f"{amount} lie {roughly}between rows {located.firsts[first]:,} and {located.lasts[last]:,}."
+            )
+    return "They are scattered through the data."

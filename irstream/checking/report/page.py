@@ -1,0 +1,51 @@
+"""One self-contained page, with no script and nothing to fetch."""
+
+from __future__ import annotations
+
+from datetime import datetime
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+from irstream.checking.examination import Evidence
+from irstream.checking.history import Run
+from irstream.checking.report import figures
+from irstream.present import wording
+
+if TYPE_CHECKING:
+    from jinja2 import Template
+
+TREND_RUNS = 30
+
+
+def render(run: Run, evidence: Evidence | None, runs: list[Run]) -> bytes:
+    """The report of a run. `runs` make the trend, oldest first."""
+    runs = runs[-TREND_RUNS:]
+    content: dict[str, Any] = {"run": run, "verdict": run.verdict, "runs": runs, "trend": figures.trend(runs)}
+    if evidence:
+        blamed = [name for finding in run.verdict["findings"] for name in finding["columns"]]
+        content |= {
+            "estimate": evidence.movement.estimate,
+            "baseline": evidence.movement.baseline,
+            "columns": figures.columns(evidence.movement, blamed, run.verdict["rows"]),
+            "scores": figures.scores(evidence.scores),
+            "sampled": len(evidence.scores),
+            "places": figures.places(evidence),
+            "worst": figures.worst_rows(evidence),
+        }
+    return _template().render(content).encode(errors="replace")
+
+
+@cache
+def _template() -> Template:
+    from jinja2 import Environment, PackageLoader
+
+    environment = Environment(
+        loader=PackageLoader(__package__, "."), autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {
+        "percent": wording.percent,
+        "number": wording.number,
+        "thousands": "{:,}".format,
+        "moment": lambda time: f"{datetime.fromisoformat(time):%Y-%m-%d %H:%M} UTC",
+    }
+    return environment.get_template("page.html")

@@ -1,0 +1,120 @@
+"""`robust_mean`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import nullcontext
+from dataclasses import replace
+from typing import Any
+
+from irstream.engine.blas import one_blas_thread
+from irstream.engine.reader import Reader, with_reader
+from irstream.estimate.fit import fit
+from irstream.estimate.per_row import Origin
+from irstream.estimate.questions import answer
+from irstream.estimate.request import Request, ungrouped
+from irstream.estimate.result import Estimate
+from irstream.estimate.sample import Sample, draw_sample
+from irstream.estimate.search import Caution
+from irstream.formats.opening import open_rows
+from irstream.model.baseline import Baseline
+from irstream.solvers import sdp
+from irstream.storage import Location
+from irstream.table.options import ReadOptions
+from irstream.table.rows import Rows
+
+_WIDE = 2000  # only from so many columns on do the coordinator's products gain from several BLAS threads
+
+
+def robust_mean(
+    data: Any,
+    epsilon: float | str = "auto",
+    *,
+    covariance: Any = None,
+    baseline: Baseline | Location | None = None,
+    scale: str = "auto",
+    two_sided: bool | None = None,
+    solver: str = "dual",
+    iterations: int | None = None,
+    tol: float | None = None,
+    columns: Sequence[str | int] | None = None,
+    missing: str = "skip",
+    seed: int = 0,
+    **reading: Any,
+) -> Estimate:
+    """The mean of the good rows of a table in which some rows are wrong.
+
+    It suits numeric tables whose good rows form one population. It does not suit a mix of populations (use
+    `robust_mean_by`), nor data whose rare large values are the point, unless a baseline shows them to be
+    normal. It runs on the current Dask client if there is one, else on local threads.
+
+    `scale="none", two_sided=False` is exactly the estimator of Dalalyan and Minasyan. Their guarantee needs
+    sub-Gaussian good rows and a share of bad ones below 0.276; from there on it gives the geometric median.
+
+    Args:
+        data: A path or URL (Zarr, Parquet, CSV), a Zarr, Dask, NumPy or xarray array, or a data frame.
+        epsilon: The share of bad rows (ε in the paper). `"auto"` estimates it. A number below 0.5 is the most
+            that may be trimmed, and 0 gives the plain mean. `"lepski"` is the paper's adaptive rule.
+        covariance: That of the good rows (Σ in the paper), or `"isotropic"` for an unknown multiple of I.
+        baseline: A `Baseline` of trusted rows, or the path of one. It gives the covariance, and lets skew be
+            told from bad rows.
+        scale: `"auto"` whitens by the covariance if known, else scales each column. `"none"` does neither.
+        two_sided: Also look for variance that is missing, as from copied or stuck rows. By default on where
+            a covariance matrix or a baseline allows it.
+        solver: `"dual"`, or `"sdp"` for the paper's semidefinite program, on small data only.
+        iterations: Make exactly this many reweighting steps.
+        tol: The relative duality gap at which a solve is done. By default, the statistical error's level.
+        columns: The names or positions of the columns to use. By default, all numeric ones.
+        missing: `"skip"` leaves out and counts rows that lack a value; `"error"` refuses them.
+        seed: Chooses the sample on which large data are first solved.
+        **reading: How to read the data: `variable`, `dimension`, `missing_values`, `delimiter`, `decimal`,
+            `encoding`, `header`, `skip_lines` and `storage_options`.
+
+    Raises:
+        IrstreamError: Also a `ValueError` or `FileNotFoundError` where the input is at fault.
+
+    Example:
+        >>> import irstream, numpy as np
+        >>> rows = np.random.default_rng(0).standard_normal((10_000, 5))
+        >>> rows[:500] += 50
+        >>> estimate = irstream.robust_mean(rows)
+        >>> round(estimate.epsilon, 2), bool(abs(estimate.mean).max() < 0.05)
+        (0.05, True)
+    """
+    options = ungrouped(columns=columns, **reading)
+    request = Request.of(
+        covariance,
+        baseline,
+        two_sided,
+        options.storage_options,
+        epsilon=epsilon,
+        scale=scale,
+        solver=solver,
+        iterations=iterations,
+        tol=tol,
+        missing=missing,
+        seed=seed,
+    )
+    return estimate_rows(open_rows(data, options), request, options)[0]
+
+
+def estimate_rows(
+    rows: Rows,
+    request: Request,
+    options: ReadOptions = ReadOptions(),  # noqa: B008
+    caution: Caution = Caution(),  # noqa: B008
+) -> tuple[Estimate, Sample]:
+    """The estimate of opened rows, and the sample that it started from."""
+    origin = Origin(replace(rows, blocks=()), options)
+    request, rows = request.bind(rows)
+    settings = request.settings
+    if settings.solver == "sdp" and rows.size > 10 * sdp.MOST_ROWS:  # hopeless, whatever is skipped
+        sdp.check_size(rows.size, len(rows.columns))
+
+    def work(reader: Reader) -> tuple[Estimate, Sample]:
+        sample = draw_sample(reader, settings.missing, settings.seed, precise=settings.tol is not None)
+        estimate = answer(fit(sample, request, caution), reader.read)
+        return replace(estimate, passes=reader.passes, _origin=origin), sample
+
+    with one_blas_thread() if len(rows.columns) < _WIDE else nullcontext():
+        return with_reader(rows, work)

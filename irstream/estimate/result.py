@@ -1,0 +1,136 @@
+"""`Estimate`: the result of `robust_mean`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from irstream.arrays import Floats
+from irstream.estimate.loop import Step
+from irstream.estimate.per_row import Origin, flagged_table, per_row
+from irstream.estimate.settings import check_count
+from irstream.model.judge import Judge
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A robust mean, how it was reached, and the rule that judges any row.
+
+    Attributes:
+        mean: The good rows' mean, one number for each of `columns`, in the data's own units.
+        covariance: Their covariance.
+        plain_mean: The ordinary mean of the same rows, bad ones included.
+        columns: The columns' names.
+        epsilon: The share of bad rows: the one given, or the one chosen.
+        rows: The complete rows, which were used.
+        flagged_rows: How many of them are flagged as bad.
+        skipped_rows: The rows left out for a missing value.
+        missing: The number of missing cells in each column that has any.
+        left_out: The reason for each column that was not used.
+        converged: Whether the weights' certificate holds on all rows. If not, `warnings` says so too.
+        gap: The certificate: how far, relatively, the weights can at most be from the best.
+        stop_reason: Why the reweighting stopped: "within noise" (nothing more needed trimming), "settled",
+            "early stop" (the paper's), "iterations" (all planned steps were made), "plain mean" or
+            "geometric median".
+        passes: Full reads of the data.
+        history: One record for each step of the last reweighting loop.
+        warnings: What the user should know, in plain sentences.
+    """
+
+    mean: Floats
+    covariance: Floats = field(repr=False)
+    plain_mean: Floats = field(repr=False)
+    columns: tuple[str, ...] = field(repr=False)
+    epsilon: float
+    rows: int
+    flagged_rows: int
+    skipped_rows: int
+    missing: dict[str, int] = field(repr=False)
+    left_out: dict[str, str] = field(repr=False)
+    converged: bool
+    gap: float = field(repr=False)
+    stop_reason: str = field(repr=False)
+    passes: int = field(repr=False)
+    history: tuple[Step, ...] = field(repr=False)
+    warnings: tuple[str, ...]
+    _mass: float = field(repr=False)
+    _build_judge: Callable[[], Judge] = field(repr=False)
+    _origin: Origin = field(repr=False, default=Origin())
+
+    def weights(self, data: Any) -> Any:
+        """Each row's weight. On the fitted data they sum to 1, and the weighted rows sum to `mean`.
+
+        Like `scores` and `flags`, it gives a NumPy array for data in memory and a lazy Dask array otherwise,
+        with one entry for every row. A skipped row has weight 0.
+        """
+        return self._per_row(data, partial(_field, self._judge, "weights", 1 / self._mass), float)
+
+    def scores(self, data: Any) -> Any:
+        """How suspect each row is: about 0.5 if typical, 1 or more if flagged, and NaN if skipped."""
+        return self._per_row(data, partial(_field, self._judge, "scores", 1), float)
+
+    def flags(self, data: Any) -> Any:
+        """Whether each row is flagged as bad: it has lost more than half its weight."""
+        return self._per_row(data, partial(_field, self._judge, "flagged", True), bool)
+
+    def explain(self, data: Any, most: int = 1000) -> pd.DataFrame:
+        """The `most` worst flagged rows, worst first.
+
+        The table has `row` (its position, from 0), `score`, `columns` (most to blame first), `deviations`
+        (signed, in standard deviations from what the other columns predict) and `reason` (the same in words).
+        """
+        check_count("most", most)
+        return flagged_table(self._origin.open(data, self.columns), self._judge, most)
+
+    def to_xarray(self) -> Any:
+        """The mean as xarray data, with the input's coordinates and attributes if it had any."""
+        return self._origin.to_xarray(self.columns, self.mean)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result in JSON types, as `irstream estimate --json` prints it."""
+        lists = {"mean": self.mean, "plain_mean": self.plain_mean}
+        numbers = (
+            "epsilon",
+            "rows",
+            "flagged_rows",
+            "skipped_rows",
+            "passes",
+            "converged",
+            "gap",
+            "stop_reason",
+        )
+        return {
+            **{
+                name: [x if math.isfinite(x) else None for x in array.tolist()]
+                for name, array in lists.items()
+            },
+            "columns": list(self.columns),
+            **{name: getattr(self, name) for name in numbers},
+            "missing": dict(self.missing),
+            "left_out": dict(self.left_out),
+            "warnings": list(self.warnings),
+        }
+
+    @cached_property
+    def _judge(self) -> Judge:
+        return self._build_judge()
+
+    def _per_row(self, data: Any, function: Callable[[Floats], Any], dtype: type) -> Any:
+        return per_row(self._origin.open(data, self.columns), function, np.dtype(dtype))
+
+
+def judge_of(estimate: Estimate) -> Judge:
+    """The estimate's rule for blocks of its columns, for the layers above."""
+    return estimate._judge
+
+
+def _field(judge: Judge, name: str, factor: float, values: Floats) -> Any:
+    return getattr(judge(values), name) * factor

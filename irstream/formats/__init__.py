@@ -1,0 +1,1 @@
+"""Every kind of input: each format detects, reads and writes its own."""

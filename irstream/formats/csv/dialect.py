@@ -1,0 +1,159 @@
+"""Work out a text file's encoding and delimiter from its start."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+from irstream import storage
+from irstream.errors import InputError
+from irstream.formats.csv.header import Line, find_header
+from irstream.formats.csv.records import open_bytes, open_lines, records, repair
+from irstream.formats.decoding.spellings import count_marks, is_number
+from irstream.formats.origins import CsvOrigin
+from irstream.table.columns import no_rows
+from irstream.table.options import ReadOptions
+
+# In order of preference: a comma turns up inside cells far more often than a tab does.
+_DELIMITERS = "\t;|,"
+_MARKS = {
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_HEAD_BYTES = 2**16
+_FEWEST_LINES, _MOST_LINES = 12, 1000
+_CELLS_SCORED = 200
+
+
+class _Candidate(NamedTuple):
+    """A way to split the start of the file. `score` counts the characters that then belong to numbers."""
+
+    delimiter: str
+    lines: list[Line]
+    width: int
+    score: int
+
+
+def sniff(location: str, compression: str | None, options: ReadOptions) -> tuple[CsvOrigin, list[str]]:
+    """How the file is written, and warnings about what had to be assumed."""
+    source = storage.redact(location)
+    version = storage.version(location, options.storage_options)
+    origin = CsvOrigin(location, options.storage_options, compression, "utf-8", version=version)
+    with open_bytes(origin) as file:
+        origin = replace(origin, encoding=_encoding(file.read(_HEAD_BYTES), options.encoding, source))
+    skipped, head = _head(origin, options.skip_lines or 0)
+    delimiter = options.delimiter
+    if head and (declared := re.fullmatch(r'"?sep=([^"\r\n])"?[,;\t]*\s*', head[0], re.IGNORECASE)):
+        delimiter = delimiter or declared[1]
+        skipped.append(head.pop(0))
+    if not any(line.strip() for line in head):
+        raise no_rows(source)
+    if re.match(
+        r'\s*(\{\s*"|\[\s*[\[{]|<\?xml|<!doctype|<html|\[[-\d][^\n]*\]\s*\n)', "".join(head[:3]), re.I
+    ):
+        raise InputError(f"{source} looks like JSON, XML or HTML. Convert it to CSV or Parquet.")
+    split = (
+        _split(head, len(skipped), origin, delimiter)
+        if delimiter
+        else _best_split(head, len(skipped), origin)
+    )
+    layout = find_header(split.lines, split.width, options, source)
+    body = [line for line in split.lines if line.record.line > layout.skip_lines]
+    marks = count_marks(
+        cell for line in body for cell in line.cells[:_CELLS_SCORED] if "." in cell or "," in cell
+    )
+    return replace(
+        origin,
+        delimiter=split.delimiter,
+        decimal=options.decimal or marks.decimal,
+        names=layout.names,
+        header=layout.header,
+        skip_lines=layout.skip_lines,
+        preamble="".join([*skipped, *head][: layout.skip_lines]),
+    ), layout.warnings
+
+
+def _encoding(head: bytes, given: str | None, source: str) -> str:
+    marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
+    if marked or given:
+        return marked or str(given)
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > len(head) / 50 or even + odd > len(head) * 0.7:
+        raise InputError(
+            f"{source} is not a Zarr store, a Parquet file or delimited text. Convert it to one of these or, "
+            "if it is text, name its encoding with --encoding."
+        )
+    return "utf-8"
+
+
+def _head(origin: CsvOrigin, skip: int) -> tuple[list[str], list[str]]:
+    """The lines that the user skips, and enough of the next ones to judge by."""
+    head: list[str] = []
+    size = counted = 0
+    with open_lines(origin) as lines:
+        skipped = [line for _, line in zip(range(skip), lines, strict=False)]
+        for line in lines:
+            head.append(line)
+            if line.strip() and not line.startswith("#"):
+                size, counted = size + len(line), counted + 1
+            if counted >= _MOST_LINES or size >= _HEAD_BYTES * (1 if counted >= _FEWEST_LINES else 64):
+                break
+            if len(head) > 100 * _MOST_LINES:
+                break
+    return skipped, head
+
+
+def _split(head: Sequence[str], skipped: int, origin: CsvOrigin, delimiter: str) -> _Candidate:
+    lines = []
+    # The head may end inside a quoted cell. A quote that is really left open is reported by the full read.
+    with suppress(InputError):
+        for record in records(head, replace(origin, delimiter=delimiter), skipped):
+            lines.append(Line(record, [repair(cell).strip() for cell in record.split(delimiter)]))
+    filled = [line for line in lines if any(line.cells) and not line.is_remark] or lines
+    counts = Counter(len(line.cells) for line in filled)
+    # Rows of data outvote titles and notes, however many of those there are.
+    with_numbers = Counter(
+        len(line.cells) for line in filled if any(map(is_number, line.cells[:_CELLS_SCORED]))
+    )
+    width = max(counts, key=lambda count: (with_numbers[count] * count, counts[count], count), default=1)
+    scored = (cell for line in filled[-100:] for cell in line.cells[:_CELLS_SCORED])
+    return _Candidate(delimiter, lines, width, sum(len(cell) for cell in scored if is_number(cell)))
+
+
+def _best_split(head: Sequence[str], skipped: int, origin: CsvOrigin) -> _Candidate:
+    text = "".join(head)
+    absent = next((delimiter for delimiter in ",;\t|" if delimiter not in text), "\x1f")
+    single = _split(head, skipped, origin, absent)
+    candidates = [_split(head, skipped, origin, delimiter) for delimiter in _DELIMITERS if delimiter in text]
+    best = max((one for one in candidates if one.width > 1), key=_merit, default=None)
+    if " " in text and (spaced := _split(head, skipped, origin, " ")).width > 1:
+        last = [line.cells for line in spaced.lines if line.cells][-20:]
+        all_numbers = sum(all(map(is_number, cells[:_CELLS_SCORED])) for cells in last) > len(last) / 2
+        if spaced.score > (best.score if best else 0) and (best is None or all_numbers):
+            best = spaced
+    if best is None:
+        return single
+    if best.score > single.score or not single.score:
+        return best
+    # Each line reads as one number too, as "1,5" and "1 200" do. The header decides, or else even widths.
+    lines = [(whole, line) for whole, line in zip(single.lines, best.lines, strict=False) if any(whole.cells)]
+    above = [line for whole, line in lines[:20] if not is_number(whole.cells[0]) and not line.is_remark]
+    if above:
+        return best if any(len(line.cells) >= best.width for line in above) else single
+    return best if all(len(line.cells) == best.width for _, line in lines if not line.is_remark) else single
+
+
+def _merit(candidate: _Candidate) -> tuple[float, float]:
+    lines = [line for line in candidate.lines if any(line.cells) and not line.is_remark]
+    even = sum(len(line.cells) == candidate.width for line in lines) / max(len(lines), 1)
+    return candidate.score * (1 if even >= 0.5 else even), round(even, 1)

@@ -1,0 +1,161 @@
+"""Stream the records of a delimited text file. This alone decides what counts as a row."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+import zipfile
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import IO, Any, NamedTuple
+
+from irstream import storage
+from irstream.errors import InputError
+from irstream.formats.origins import CsvOrigin
+
+_LONGEST_LINE = 2**26
+_LONGEST_CELL = 2**24
+_SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"|([^ \t\r\n]+)')
+# Bytes that were not valid in the file's encoding, read as Windows would in Western Europe.
+_STRAY_BYTES = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
+
+
+class Record(NamedTuple):
+    """One record: its first line's number (from 1), and its text with the line end.
+
+    `cells` is None if splitting the text at the delimiter gives them.
+    """
+
+    line: int
+    text: str
+    cells: list[str] | None
+
+    def split(self, delimiter: str) -> list[str]:
+        """The cells, unquoted."""
+        return self.text.rstrip("\r\n").split(delimiter) if self.cells is None else self.cells
+
+
+def csv_rows(origin: CsvOrigin) -> Iterator[Record]:
+    """The records that are rows, in order: the n-th has the position n in `Rows`.
+
+    The preamble, blank lines, lines of bare delimiters and comments are not rows.
+    """
+    blank = f' \t\r\n\0\x1a\xa0"{origin.delimiter}'
+    with open_lines(origin) as lines:
+        for _ in zip(range(origin.skip_lines), lines, strict=False):
+            pass
+        for record in records(lines, origin, origin.skip_lines):
+            start = record.text.lstrip(blank)
+            if start and not (start[0] in "#`" and is_comment(record, origin.delimiter, len(origin.names))):
+                yield record
+
+
+def is_comment(record: Record, delimiter: str, width: int) -> bool:
+    """Whether it is a remark or a code fence. "#N/A" and "#12" in the first column are cells."""
+    text = record.text.lstrip()
+    if text.startswith("#") and not re.match(r"#(N/A|[A-Z/0]+[!?]|#+(?! ))", text):
+        return len(record.split(delimiter)) != width or (text.startswith("# ") and width == 1)
+    return text.startswith("```")
+
+
+def records(lines: Iterable[str], origin: CsvOrigin, number: int = 0) -> Iterator[Record]:
+    """Every record in these lines, blank ones too. `number` lines came before them."""
+    csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
+    feed = _Feed(iter(lines))
+    dialect: dict[str, Any] = {"delimiter": origin.delimiter, "skipinitialspace": True}
+    reader = csv.reader(feed, **dialect)
+    for line in feed.lines:
+        number += 1
+        if origin.delimiter == " ":
+            yield Record(number, line, [quoted or bare for quoted, bare in _SPACED_CELL.findall(line)])
+        elif '"' not in line:
+            yield Record(number, line, None)
+        else:
+            feed.first = line
+            try:
+                cells = next(reader)
+                if feed.taken or feed.ended:
+                    # A stray quote would swallow the rows up to the next one. Strict parsing shows it.
+                    next(csv.reader([line, *feed.taken], strict=True, **dialect))
+            except csv.Error:
+                raise InputError(
+                    f"A quote opens on line {number:,} of {storage.redact(origin.location)} and is not "
+                    "closed at the end of a cell. Correct that line, or check --delimiter and --skip-lines."
+                ) from None
+            yield Record(number, "".join([line, *feed.taken]), cells)
+            number += len(feed.taken)
+            feed.taken.clear()
+
+
+@contextmanager
+def open_bytes(origin: CsvOrigin) -> Iterator[IO[bytes]]:
+    """The file's content, decompressed."""
+    from fsspec.compression import compr
+
+    with storage.decoding_errors(origin.location, origin.storage_options), ExitStack() as stack:
+        file = stack.enter_context(storage.open_file(origin.location, origin.storage_options))
+        if origin.compression == "zip":
+            archive = stack.enter_context(zipfile.ZipFile(file))
+            file = stack.enter_context(archive.open(zip_contents(archive)[0]))
+        elif origin.compression == "zstd":
+            import pyarrow
+
+            file = stack.enter_context(pyarrow.CompressedInputStream(file, "zstd"))
+        elif origin.compression:
+            file = stack.enter_context(compr[origin.compression](file, mode="rb"))
+        yield file
+
+
+@contextmanager
+def open_lines(origin: CsvOrigin) -> Iterator[Iterator[str]]:
+    """The file's lines, with their ends, whichever kind those are."""
+    with open_bytes(origin) as file:
+        text = io.TextIOWrapper(file, origin.encoding, "surrogateescape", newline="")
+        try:
+            yield iter(partial(text.readline, _LONGEST_LINE), "")
+        except UnicodeError as error:
+            raise InputError(
+                f"{storage.redact(origin.location)} is not valid {origin.encoding} "
+                f"({getattr(error, 'reason', error)}). Name its encoding with --encoding."
+            ) from None
+
+
+def zip_contents(archive: zipfile.ZipFile) -> list[str]:
+    """The files in an archive, without those that macOS adds."""
+    return [
+        name
+        for name in archive.namelist()
+        if not name.endswith(("/", ".DS_Store")) and "__MACOSX" not in name
+    ]
+
+
+def repair(text: str) -> str:
+    """The text with a letter for each byte that its encoding did not know."""
+    return text if text.isascii() else text.translate(_STRAY_BYTES)
+
+
+class _Feed:
+    """Gives the csv module one line, and notes the further ones that it takes for a quoted line break."""
+
+    def __init__(self, lines: Iterator[str]) -> None:
+        self.lines = lines
+        self.first: str | None = None
+        self.taken: list[str] = []
+        self.ended = False
+
+    def __iter__(self) -> _Feed:
+        return self
+
+    def __next__(self) -> str:
+        line, self.first = self.first, None
+        if line is None:
+            line = next(self.lines, None)
+            if line is None:
+                self.ended = True
+                raise StopIteration
+            self.taken.append(line)
+        return line

@@ -1,0 +1,166 @@
+"""CSV and TSV: each row's text is copied, and never parsed and printed again."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import re
+import zipfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from itertools import islice, pairwise
+from pathlib import PurePath
+from typing import IO, Any
+
+import numpy as np
+
+from irstream import storage
+from irstream.cleaning.drafts import Draft
+from irstream.cleaning.jobs import Job
+from irstream.cleaning.marks import Marks, note_names
+from irstream.errors import InputError
+from irstream.formats.csv.records import Record, csv_rows, open_bytes, records, repair
+from irstream.formats.opening import open_rows
+from irstream.formats.origins import CsvOrigin
+from irstream.formats.writer import Writer, rewritten
+from irstream.table.options import ReadOptions
+from irstream.table.rows import Rows
+
+_COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".xz": "xz", ".zst": "zstd", ".zip": "zip"}
+_PLAIN = (".csv", ".tsv", ".txt")
+_BIG_ENDIAN = {"utf-16": codecs.BOM_UTF16_BE, "utf-32": codecs.BOM_UTF32_BE}
+
+
+def as_text(reason: str) -> str:
+    """The reason, such that a spreadsheet does not take it for a formula."""
+    return f"column {reason}" if re.match(r"\s*[-=+@＝＋－＠]", reason) else reason
+
+
+class CsvWriter(Writer):
+    """One task writes each output, since only a read from the start can tell where a record begins."""
+
+    def __init__(self, rows: Rows, options: ReadOptions) -> None:
+        super().__init__(rows)
+        self._options = options
+
+    def watch(self) -> Callable[[], None]:
+        return self._check_unchanged
+
+    def jobs(self, draft: Draft, marks: Marks) -> list[Job]:
+        return [draft.job(_write, self.rows.origin, draft, marks)]
+
+    def _check_unchanged(self) -> None:
+        """A file that was written to may only have grown. Its old rows then still parse to the same cells."""
+        rows, origin = self.rows, self.rows.origin
+        if storage.version(origin.location, origin.storage_options) == origin.version:
+            return
+        try:
+            now = open_rows(origin.location, self._options).between(0, rows.size)
+        except InputError:
+            raise rewritten(rows.name) from None
+        if (now.columns, now.size, now.origin.preamble) != (rows.columns, rows.size, origin.preamble) or any(
+            not np.array_equal(old.load().values, new.load().values, equal_nan=True)
+            for old, new in zip(rows.blocks, now.blocks, strict=True)
+        ):
+            raise rewritten(rows.name)
+
+
+def _write(origin: CsvOrigin, draft: Draft, marks: Marks) -> None:
+    quarantined, notation = draft.target.is_quarantine, _Notation(origin)
+    remaining = csv_rows(origin)
+    with _open_text(origin, draft) as file:
+        file.write(notation.preamble() if quarantined else origin.preamble)
+        for start, stop in pairwise(marks.edges.tolist()) if marks.count(quarantined) else ():
+            chosen = iter(marks.chosen(quarantined, start, stop).tolist())
+            block = (record for record in islice(remaining, stop - start) if next(chosen))
+            if quarantined:
+                notes = zip(*marks.notes(start, stop).to_pydict().values(), strict=True)
+                file.writelines(notation.row(record, *next(notes)) for record in block)
+            else:
+                file.writelines(record.text for record in block)
+            if next(chosen, None) is not None:
+                raise rewritten(storage.redact(origin.location))
+
+
+@contextmanager
+def _open_text(origin: CsvOrigin, draft: Draft) -> Iterator[IO[str]]:
+    """The draft, in the input's encoding and, unless its name says otherwise, the input's compression."""
+    from fsspec.compression import compr
+
+    suffix = draft.target.suffix
+    compression = None if suffix in _PLAIN else _COMPRESSIONS.get(suffix, origin.compression)
+    with open_bytes(origin) as source:
+        # Python would write these encodings in this machine's byte order.
+        big_endian = origin.encoding in _BIG_ENDIAN and source.read(4).startswith(
+            _BIG_ENDIAN[origin.encoding]
+        )
+    with ExitStack() as stack:
+        file: Any = stack.enter_context(storage.writing(draft.path, draft.target.options))
+        if compression == "zip":
+            archive = stack.enter_context(zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED))
+            file = stack.enter_context(archive.open(PurePath(draft.path).stem, "w", force_zip64=True))
+        elif compression == "zstd":
+            import pyarrow
+
+            file = stack.enter_context(pyarrow.CompressedOutputStream(file, "zstd"))
+        elif compression:
+            file = stack.enter_context(compr[compression](file, mode="wb"))
+        text = io.TextIOWrapper(file, origin.encoding + "-be" * big_endian, "surrogateescape", newline="")
+        text.write("\ufeff" * big_endian)
+        yield text
+        text.detach()
+
+
+@dataclass(frozen=True)
+class _Notation:
+    """Adds the quarantine's columns to the header and to rows, in the file's own dialect."""
+
+    origin: CsvOrigin
+
+    def preamble(self) -> str:
+        origin = self.origin
+        if origin.header is None:
+            return origin.preamble
+        cells = next(records(io.StringIO(origin.header, newline=""), origin)).split(origin.delimiter)
+        # R's header is one cell short, and stays so: that is how readers know its row names.
+        row_names = origin.names[0].startswith("Unnamed: 0") and cells[0].strip() not in ("", origin.names[0])
+        padding = [self._empty] * (len(origin.names) - len(cells) - row_names)
+        above, _, below = origin.preamble.rpartition(origin.header)
+        return above + self._extended(origin.header, [*padding, *note_names(origin.names)]) + below
+
+    def row(self, record: Record, position: int, score: float | None, reason: str) -> str:
+        delimiter, width = self.origin.delimiter, len(self.origin.names)
+        text, cells = record.text, record.split(delimiter)
+        if len(cells) > width:  # the last column takes the surplus, so that the notes stay under their names
+            surplus = cells[width:] if any(cell.strip() for cell in cells[width:]) else []
+            fitted = [*cells[: width - 1], delimiter.join([cells[width - 1], *surplus])]
+            text = self._joined(fitted) + text[len(text.rstrip("\r\n")) :]
+            reason = f"{len(cells)} cells where the table has {width}" if surplus else reason
+        number = "" if score is None else f"{score:.6g}".replace(".", self.origin.decimal or ".")
+        padding = [self._empty] * (width - len(cells))
+        quoted = '"' + self._spelt(as_text(reason)).replace('"', '""') + '"'
+        return self._extended(
+            text, [*padding, str(position), self._joined([number]) if number else self._empty, quoted]
+        )
+
+    @property
+    def _empty(self) -> str:
+        return '""' if self.origin.delimiter == " " else ""
+
+    def _extended(self, text: str, cells: Sequence[str]) -> str:
+        body = text.rstrip("\r\n")
+        usual_end = "\r\n" if self.origin.preamble.endswith("\r\n") else "\n"
+        return self.origin.delimiter.join([body, *cells]) + (text[len(body) :] or usual_end)
+
+    def _joined(self, cells: Sequence[str]) -> str:
+        line = io.StringIO()
+        csv.writer(line, delimiter=self.origin.delimiter).writerow(cells)
+        return line.getvalue().removesuffix("\r\n")
+
+    def _spelt(self, reason: str) -> str:
+        """The reason in letters that the file can hold. Names read as cp1252 go back as that."""
+        if repair(self.origin.preamble) != self.origin.preamble:
+            return reason.encode("cp1252", "replace").decode("ascii", "surrogateescape")
+        return reason.encode(self.origin.encoding, "replace").decode(self.origin.encoding)

@@ -1,0 +1,1 @@
+"""Arrow and text columns as numbers, for every format that holds them."""

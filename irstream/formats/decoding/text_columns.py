@@ -1,0 +1,184 @@
+"""Turn a column of text into numbers, a batch at a time, keeping count of what would not parse."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import suppress
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from irstream.errors import InputError
+from irstream.formats.decoding import spellings
+from irstream.table.columns import DATES, TEXT
+from irstream.table.options import ReadOptions
+
+_PLAIN = {mark: rf"^-?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?$" for mark in ".,"}
+# Only cells that could be a number are worth parsing one by one.
+_POSSIBLE = r"^[^\pL]*(\d[eE])?[^\pL]*$|^[-+−]?(?i:inf|infinity|true|false)$"
+_DATE = r"^\d{1,4}([-/.]\d{1,2}[-/.]\d|:\d\d)"
+_VOTERS = 200
+_MOST_NOTES = 10
+
+
+class TextColumn:
+    """One column's way of writing numbers, and its tally so far.
+
+    `decimal` is the mark that the rest of the file uses, if known. `delimiter` hints at the file's region.
+    """
+
+    def __init__(
+        self, name: str, options: ReadOptions, decimal: str | None = None, delimiter: str = ","
+    ) -> None:
+        self.name = name
+        self.numbers = self.typos = 0
+        self.first_typo: tuple[int, str] | None = None
+        self._mark, self._file_mark, self._delimiter = options.decimal, decimal, delimiter
+        given = [value.strip().lower() for value in options.missing_values if isinstance(value, str)]
+        self._no_number = pa.array([*spellings.NO_NUMBER, *given])
+        self._missing = options.missing_numbers
+        self._units: set[str] = set()
+        self._dates = 0
+        self._unclear: str | None = None
+        self._assumed: str | None = None
+
+    def parse(self, texts: pa.Array, places: NDArray[np.integer]) -> NDArray[np.float64]:
+        """The numbers, with NaN for the rest. `places` gives each cell's line or row, for messages."""
+        if self._mark is None:
+            self._mark = self._choose_mark(texts)
+        values = self._parse_plain(texts)
+        if values is None:
+            values = self._parse_mixed(pc.utf8_trim_whitespace(texts), places)
+        self.numbers += int(np.count_nonzero(values == values))
+        if self._unclear and self.numbers > self.typos:
+            raise InputError(
+                f"In column {self.name!r}, {self._unclear} may have a decimal mark or a thousands mark. "
+                "Say which mark is the decimal one, with --decimal . or --decimal ,"
+            )
+        return np.where(np.isin(values, self._missing), np.nan, values) if self._missing else values
+
+    def reason(self, *, asked_for: bool) -> str | None:
+        """Why the column is left out, if it is: most of its cells are not numbers."""
+        if self.numbers >= self.typos or (asked_for and self.numbers):
+            return None
+        if self._dates > self.typos / 2:
+            return DATES
+        return f"{TEXT}, with {self.numbers:,} numbers among it" if self.numbers else TEXT
+
+    def notes(self, place: str) -> list[str]:
+        """What the user should know about a column that is read. `place` is "line" or "row"."""
+        notes = []
+        if self.first_typo:
+            where, text = self.first_typo
+            count = (
+                "1 cell that is not a number"
+                if self.typos == 1
+                else f"{self.typos:,} cells that are not numbers"
+            )
+            notes.append(
+                f"Column {self.name!r} has {count}, read as missing (first on {place} {where:,}: "
+                f"{text[:40]!r}). Correct the input, or pass that text as --missing-value."
+            )
+        if self._units:
+            signs = " and ".join(sorted(self._units))
+            notes.append(f"Column {self.name!r} is read as it is written, ignoring the sign {signs}.")
+        if self._assumed:
+            notes.append(
+                f"In column {self.name!r}, {self._assumed} is read as {self._assumed.replace(',', '')}. "
+                "If the comma is a decimal mark, pass --decimal ,"
+            )
+        return notes
+
+    def _choose_mark(self, texts: pa.Array) -> str | None:
+        marked = texts.filter(pc.match_substring_regex(texts, r"[.,]\d"))
+        if not len(marked):
+            return None
+        other = {".": ",", ",": "."}.get(self._file_mark or "")
+        if other and not pc.any(pc.match_substring(marked, other)).as_py():
+            if self._looks_grouped(texts, marked):
+                self._unclear = marked[0].as_py()
+            return self._file_mark
+        voters = marked.take(np.arange(0, len(marked), -(-len(marked) // _VOTERS)))
+        marks = spellings.count_marks(voters.to_pylist())
+        if marks.decimal is None and not marks.unclear:
+            return self._file_mark
+        # A column overrules its file only if it is clear throughout: one typo must not turn 1.234 into 1234.
+        if self._file_mark and marks.unclear and max(marks.points, marks.commas) <= len(marks.unclear):
+            return self._file_mark
+        if marks.decimal:
+            return marks.decimal
+        example = marks.unclear[0]
+        beside_integers = pc.any(pc.match_substring_regex(texts, r"^\s*-?\d{1,3}\s*$")).as_py()
+        if "," in example and self._delimiter == ",":
+            self._assumed = example
+        elif "," in example or self._delimiter == ";" or (self._delimiter != "," and beside_integers):
+            self._unclear = example
+        return "."
+
+    def _looks_grouped(self, texts: pa.Array, marked: pa.Array) -> bool:
+        """Whether it runs like 950, 987, 1,046, though that is the file's decimal mark."""
+        if self._file_mark == "." and self._delimiter == ",":
+            return False
+        if not pc.all(pc.match_substring_regex(marked, r"^\s*-?[1-9]\d{0,2}[.,]\d{3}\s*$")).as_py():
+            return False
+        return len(texts.filter(pc.match_substring_regex(texts, r"^\s*\d{3}\s*$")).unique()) > 2
+
+    def _parse_plain(self, texts: pa.Array) -> NDArray[np.float64] | None:
+        """The usual case, at Arrow's speed: nothing but plain numbers."""
+        if self._mark == ",":
+            if pc.any(pc.match_substring(texts, ".")).as_py():
+                return None
+            texts = pc.replace_substring(texts, ",", ".")
+        with suppress(pa.ArrowInvalid):
+            texts[:8].cast(pa.float64())  # Arrow is slow to fail on a long column of text
+            return texts.cast(pa.float64()).to_numpy(zero_copy_only=False)
+        return None
+
+    def _parse_mixed(self, texts: pa.Array, places: NDArray[np.integer]) -> NDArray[np.float64]:
+        mark = self._mark or self._file_mark or "."
+        texts = texts.fill_null("")
+        values = np.full(len(texts), np.nan)
+        filled = ~_mask(pc.is_in(pc.utf8_lower(texts), self._no_number))
+        plain = filled & _mask(pc.match_substring_regex(texts, _PLAIN[mark]))
+        values[plain] = pc.replace_substring(texts.filter(plain), ",", ".").cast(pa.float64()).to_numpy()
+        dates = _mask(pc.match_substring_regex(texts, _DATE))
+        odd = filled & ~plain & ~dates & _mask(pc.match_substring_regex(texts, _POSSIBLE))
+        if odd.any():
+            coded = texts.filter(odd).dictionary_encode()
+            numbers = [spellings.read_number(text, mark) for text in coded.dictionary.to_pylist()]
+            self._units.update(number.unit for number in numbers if number and number.unit)
+            values[odd] = np.array([n.value if n else np.nan for n in numbers])[coded.indices.to_numpy()]
+        typos = np.flatnonzero(filled & np.isnan(values))
+        self.typos += len(typos)
+        self._dates += int(dates.sum())
+        if len(typos) and self.first_typo is None:
+            self.first_typo = int(places[typos[0]]), texts[typos[0]].as_py()
+        return values
+
+
+def _mask(flags: pa.Array) -> NDArray[np.bool_]:
+    return flags.to_numpy(zero_copy_only=False)
+
+
+def settle(
+    texts: Mapping[int, TextColumn], options: ReadOptions, source: str, place: str
+) -> tuple[dict[int, str], list[str]]:
+    """Once all is read: which of the text columns are left out and why, and the warnings about the others."""
+    reasons, notes = {}, []
+    for at, text in texts.items():
+        reason = text.reason(asked_for=options.columns is not None)
+        if reason is None:
+            notes += text.notes(place)
+        elif options.columns is None:
+            reasons[at] = reason
+        else:
+            where, example = text.first_typo or (0, "")
+            raise InputError(
+                f"Column {text.name!r} of {source} holds {reason}, not numbers ({place} {where:,}: "
+                f"{example[:40]!r}). Leave it out of --columns, or check --decimal."
+            )
+    if len(notes) > _MOST_NOTES:
+        notes[_MOST_NOTES:] = [f"There are {len(notes) - _MOST_NOTES:,} more such warnings about columns."]
+    return reasons, notes

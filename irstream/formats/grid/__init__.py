@@ -1,0 +1,1 @@
+"""Arrays of any number of dimensions as a table, for every format that holds them."""

@@ -1,0 +1,219 @@
+"""Lay arrays of any number of dimensions out as a table: which variables, along which axis, which cells."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from irstream.errors import InputError
+from irstream.formats.grid.variables import Variable, default_dims, without
+from irstream.table import columns
+from irstream.table.options import ReadOptions
+from irstream.table.rows import Block, Rows
+
+# Past this many cells in a row, even listing their names to pick a few is a large allocation.
+_MOST_NAMES = 2**22
+
+
+class Part(NamedTuple):
+    """The cells of one variable that are read.
+
+    `cells` are positions in a flattened row of the variable, and `targets` their positions in the table.
+    """
+
+    variable: Variable
+    axis: int
+    cells: NDArray[np.intp]
+    targets: NDArray[np.intp]
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it is all of the variable, in order."""
+        return np.array_equal(self.cells, np.arange(min(self.variable.width(self.axis), len(self.cells) + 1)))
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """How variables become rows and columns.
+
+    Attributes:
+        variables: All variables and coordinates of the source.
+        attrs: The attributes of a dataset or group. None for a single array.
+        parts: What is read, in the order of the variables.
+        by: The one cell of each row that is its label.
+        size: The number of rows.
+        columns: The names that `Part.targets` refer to.
+    """
+
+    variables: tuple[Variable, ...]
+    attrs: Mapping[str, Any] | None
+    parts: tuple[Part, ...]
+    by: Part | None
+    size: int
+    columns: tuple[str, ...] = field(repr=False)
+    named: bool
+    left_out: Mapping[str, str]
+    warnings: tuple[str, ...]
+
+    def rows(self, blocks: tuple[Block, ...], source: str, *, in_memory: bool = False) -> Rows:
+        """The table, given its blocks."""
+        return Rows(self.columns, blocks, source, self.named, in_memory, self.left_out, self.warnings, self)
+
+
+def lay_out(
+    variables: Sequence[Variable], attrs: Mapping[str, Any] | None, options: ReadOptions, source: str
+) -> Grid:
+    """Apply `variable`, `dimension`, `columns` and `by` to the variables of a source."""
+    label = _label_variable(variables, options)
+    data, left_out = _data_variables([one for one in variables if one is not label], options, source)
+    placed = _place(data, left_out, options, source)
+    first, axis = placed[0]
+    widths = [variable.width(axis) for variable, axis in placed]
+    if options.columns is None or sum(widths) > _MOST_NAMES:
+        columns.check_width(sum(widths) - (options.by is not None and label is None), source)
+    names, named = _column_names(placed, variables)
+    choice = columns.choose_columns(names, {}, replace(options, by=None) if label else options, source)
+    parts = _parts(placed, widths, choice.positions)
+    by = None if choice.by is None else _parts(placed, widths, [choice.by])[0]
+    if label is not None:
+        same_length = label.array.shape == (first.array.shape[axis],)
+        if label.dims != (first.dims[axis],) and not (same_length and is_unnamed(label)):
+            raise InputError(
+                f"--by {label.name}: {_describe(label)} does not hold one value for each row of {source}. "
+                f"Name a variable that runs along {first.dims[axis]} alone."
+            )
+        by = Part(label, 0, np.zeros(1, np.intp), np.zeros(1, np.intp))
+    lengths = {part.variable.array.shape[part.axis] for part in (*parts, *([by] if by else []))}
+    if not min(lengths):
+        raise columns.no_rows(source)
+    uneven = (
+        f"The variables of {source} have from {min(lengths):,} to {max(lengths):,} rows, as during an "
+        f"append. Only the first {min(lengths):,} are read."
+    )
+    chosen = tuple(names[at] for at in choice.positions)
+    notes = (uneven,) if len(lengths) > 1 else ()
+    return Grid(tuple(variables), attrs, parts, by, min(lengths), chosen, named, left_out, notes)
+
+
+def _label_variable(variables: Sequence[Variable], options: ReadOptions) -> Variable | None:
+    if not isinstance(options.by, str) or len(variables) == 1:
+        return None
+    at = columns.match_columns([options.by], [variable.name for variable in variables])[0]
+    return None if at is None else variables[at]
+
+
+def _data_variables(
+    variables: Sequence[Variable], options: ReadOptions, source: str
+) -> tuple[list[Variable], dict[str, str]]:
+    data = [variable for variable in variables if not variable.is_coordinate]
+    if options.variable is not None:
+        at = columns.match_columns([options.variable], [variable.name for variable in variables])[0]
+        if at is None:
+            found = columns.listing(_describe(variable) for variable in data if variable.name)
+            remedy = f"Choose from {found}." if found else "It is a single array: leave the option out."
+            raise InputError(f"--variable: there is no variable {options.variable!r} in {source}. {remedy}")
+        data = [variables[at]]
+    elif options.columns is not None and len(data) > 1:
+        found_at = columns.match_columns(list(map(str, options.columns)), [one.name for one in data])
+        if None not in found_at and all(len(data[at or 0].dims) == 1 for at in found_at):
+            data = [variable for at, variable in enumerate(data) if at in found_at]
+    reasons = {one.name: one.reason or ("" if one.dims else "a single value") for one in data}
+    left_out = {name or "the array": reason for name, reason in reasons.items() if reason}
+    if columns.COMPLEX in left_out.values():
+        raise InputError(
+            f"There are complex numbers in {source}. Pass their real and imaginary parts as columns, or "
+            "choose another variable with --variable."
+        )
+    if len(left_out) == len(data):
+        raise columns.no_numbers(source, left_out, "Pass an array of numbers with a row for each sample.")
+    return [variable for variable in data if not reasons[variable.name]], left_out
+
+
+def _place(
+    data: list[Variable], left_out: dict[str, str], options: ReadOptions, source: str
+) -> list[tuple[Variable, int]]:
+    """Each variable that runs along the rows, with that axis."""
+    found = columns.listing(map(_describe, data))
+    dimension = data[0].dims[0] if options.dimension is None else str(options.dimension)
+    if dimension.isdecimal() and dimension not in data[0].dims and int(dimension) < len(data[0].dims):
+        dimension = data[0].dims[int(dimension)]
+    placed = [(variable, variable.dims.index(dimension)) for variable in data if dimension in variable.dims]
+    if not placed:
+        raise InputError(f"--dimension: there is no dimension {dimension!r} in {source}. It holds {found}.")
+    lengths = {variable.array.shape[axis] for variable, axis in placed}
+    unclear = options.dimension is None and any(variable.dims[0] != dimension for variable in data)
+    if unclear or (len(lengths) > 1 and any(is_unnamed(variable) for variable, _ in placed)):
+        raise InputError(
+            f"The variables of {source} do not share their rows: {found}. Choose one with --variable, or "
+            "name the dimension of the rows with --dimension."
+        )
+    left_out |= {one.name: f"not along {dimension}" for one in data if dimension not in one.dims}
+    return placed
+
+
+def _parts(placed: list[tuple[Variable, int]], widths: list[int], positions: list[int]) -> tuple[Part, ...]:
+    starts, wanted = np.cumsum([0, *widths]), np.array(positions)
+    owners = np.searchsorted(starts, wanted, side="right") - 1
+    targets = {owner: np.flatnonzero(owners == owner) for owner in np.unique(owners)}
+    return tuple(
+        Part(placed[owner][0], placed[owner][1], wanted[at] - starts[owner], at)
+        for owner, at in targets.items()
+    )
+
+
+def _column_names(
+    placed: list[tuple[Variable, int]], variables: Sequence[Variable]
+) -> tuple[list[str], bool]:
+    coordinates = {one.name: one for one in variables if one.dims == (one.name,)}
+    names: list[str] = []
+    for variable, axis in placed:
+        cells = _cell_names(variable, axis, coordinates)
+        if len(variable.dims) == 1 and variable.name:
+            names.append(variable.name)
+        elif len(placed) > 1:
+            names += [f"{variable.name}[{cell}]" for cell in cells or range(variable.width(axis))]
+        elif cells is None:
+            return list(map(str, range(variable.width(axis)))), False
+        else:
+            names += cells
+    return columns.distinct(names), True
+
+
+def _cell_names(variable: Variable, axis: int, coordinates: Mapping[str, Variable]) -> list[str] | None:
+    dims, shape = without(variable.dims, axis), variable.column_shape(axis)
+    listed = variable.attrs.get("columns")
+    if isinstance(listed, list) and len(listed) == variable.width(axis):
+        return list(map(str, listed))
+    ticks = {
+        dim: coordinates[dim].decode(coordinates[dim].array[...])
+        for dim, length in zip(dims, shape, strict=True)
+        if dim in coordinates and coordinates[dim].array.shape == (length,)
+    }
+    if not ticks:
+        return None
+    texts = [list(map(_tick, ticks.get(dim, range(size)))) for dim, size in zip(dims, shape, strict=True)]
+    if len(dims) == 1:
+        return texts[0]
+    axes = ([f"{dim}={text}" for text in row] for dim, row in zip(dims, texts, strict=True))
+    return list(map(" ".join, itertools.product(*axes)))
+
+
+def _tick(value: Any) -> str:
+    if isinstance(value, np.datetime64):
+        return str(np.datetime_as_string(value, "auto"))
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def is_unnamed(variable: Variable) -> bool:
+    """Whether its dimensions have no names of their own."""
+    return variable.dims == default_dims(len(variable.dims))
+
+
+def _describe(variable: Variable) -> str:
+    sizes = ", ".join(f"{dim}: {size}" for dim, size in zip(variable.dims, variable.array.shape, strict=True))
+    return f"{variable.name or 'an array'} ({sizes})"

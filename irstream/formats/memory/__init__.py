@@ -1,0 +1,1 @@
+"""Arrays, data frames and Dask collections that the caller holds."""

@@ -1,0 +1,240 @@
+"""Parquet: one file, or many as one table."""
+
+from __future__ import annotations
+
+import threading
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from irstream import storage
+from irstream.errors import DataChangedError, InputError, NotFoundError
+from irstream.formats.decoding.arrow_columns import (
+    arrow_float_type,
+    arrow_floats,
+    arrow_labels,
+    missing_labels,
+    schema_reasons,
+    type_reason,
+)
+from irstream.formats.decoding.text_columns import TextColumn
+from irstream.formats.origins import ParquetFile, ParquetOrigin
+from irstream.formats.parquet.files import Found
+from irstream.table import columns, sizes
+from irstream.table.options import ReadOptions
+from irstream.table.rows import Block, Cells, Rows
+from irstream.table.spool import Region, Spool
+
+# Arrow buffers a page and a dictionary for each column that it reads, about a megabyte each.
+_COLUMNS_AT_ONCE = 16
+_BATCH_ROWS = 2**16
+_FOOTER_THREADS = 8
+
+_last_footer = threading.local()
+
+
+class _Run(NamedTuple):
+    """`size` consecutive rows of a file, which begin `skip` rows into the first of these row groups."""
+
+    file: ParquetFile
+    groups: list[int]
+    skip: int
+    size: int
+
+
+def open_parquet(location: str, found: Found | None, options: ReadOptions) -> Rows:
+    """Open the files `found` at a location, or else the one file there."""
+    source = storage.redact(location)
+    files, schemas = _survey(found or Found([location], [""], [{}], []), options)
+    names, reasons, kinds = _merge(schemas, files)
+    choice = columns.choose_columns(names, reasons, options, source)
+    chosen = tuple(names[at] for at in choice.positions)
+    dtype = arrow_float_type(kind for name in chosen for kind in kinds[name])
+    reader = _Reader(chosen, None if choice.by is None else names[choice.by], dtype, options)
+    notes = [*(found.warnings if found else ()), *_schema_notes(chosen, schemas, kinds, source)]
+    blocks = tuple(_blocks(files, reader))
+    if not blocks:
+        raise columns.no_rows(source)
+    origin = ParquetOrigin(location, files, found is not None, tuple(names), options.storage_options)
+    return Rows(chosen, blocks, source, left_out=choice.left_out, warnings=tuple(notes), origin=origin)
+
+
+@dataclass(frozen=True, repr=False)
+class _Reader:
+    names: tuple[str, ...]
+    by: str | None
+    dtype: np.dtype[Any]
+    options: ReadOptions
+
+    def __call__(self, runs: Sequence[_Run]) -> Cells:
+        values = np.empty((sum(run.size for run in runs), len(self.names)), self.dtype, order="F")
+        start = 0
+        for run in runs:
+            for row, at, numbers in self.numbers(run):
+                values[start + row : start + row + len(numbers), at] = numbers
+            start += run.size
+        return Cells(values, self.labels(runs))
+
+    def numbers(self, run: _Run) -> Iterator[tuple[int, int, NDArray[np.floating]]]:
+        """Stretches of one column: the first row within the run, the column's position, the values."""
+        for row, at, column in _stretches(run, self.names, self.options.storage_options):
+            text = TextColumn(self.names[at], self.options) if type_reason(column.type) else None
+            yield row, at, arrow_floats(column, text, self.options)
+
+    def labels(self, runs: Sequence[_Run]) -> NDArray[np.object_] | None:
+        if self.by is None:
+            return None
+        stretches = (one for run in runs for one in _stretches(run, [self.by], self.options.storage_options))
+        return np.concatenate(
+            [arrow_labels(column, missing_labels(self.options)) for *_, column in stretches]
+        )
+
+
+def _stretches(
+    run: _Run, names: Sequence[str], options: storage.StorageOptions
+) -> Iterator[tuple[int, int, pa.Array]]:
+    with reopen(run.file, options) as file:
+        present = set(file.schema_arrow.names)
+        stored = [at for at, name in enumerate(names) if name in present]
+        for at, name in enumerate(names):
+            if name not in present:
+                yield 0, at, pa.repeat(run.file.partition.get(name), run.size)
+        for first in range(0, len(stored), _COLUMNS_AT_ONCE):
+            some, row = stored[first : first + _COLUMNS_AT_ONCE], -run.skip
+            wanted = [names[at] for at in some]
+            for batch in file.iter_batches(_BATCH_ROWS, run.groups, wanted, use_threads=False):
+                start, stop = max(-row, 0), min(run.size - row, len(batch))
+                if start < stop:
+                    yield from ((row + start, at, batch.column(names[at])[start:stop]) for at in some)
+                row += len(batch)
+                if row >= run.size:
+                    break
+            else:
+                raise ValueError("it holds fewer rows than its footer says")
+
+
+def check_version(file: ParquetFile, options: storage.StorageOptions) -> None:
+    """Make sure that the file is still the one that was opened."""
+    try:
+        changed = storage.version(file.location, options) != file.version
+    except NotFoundError:
+        changed = True
+    if changed:
+        raise DataChangedError(
+            f"{storage.redact(file.location)} was changed or removed during the run, or this worker cannot "
+            "see it. Run again once it is at rest, at a path that every worker shares."
+        )
+
+
+@contextmanager
+def reopen(file: ParquetFile, options: storage.StorageOptions) -> Iterator[pq.ParquetFile]:
+    """The file, if it is unchanged. Any failure within the block is reported as one to read it."""
+    check_version(file, options)
+    # A footer grows with its file, so parsing it for each block would take quadratic time.
+    key, footer = getattr(_last_footer, "entry", (None, None))
+    with _open(file.location, options, footer if key == (file.location, file.version) else None) as opened:
+        _last_footer.entry = (file.location, file.version), opened.metadata
+        yield opened
+
+
+@contextmanager
+def _open(location: str, options: storage.StorageOptions, footer: Any = None) -> Iterator[pq.ParquetFile]:
+    with storage.decoding_errors(location, options), storage.open_file(location, options) as file:
+        yield pq.ParquetFile(
+            file, metadata=footer, buffer_size=2**20, pre_buffer=False, page_checksum_verification=True
+        )
+
+
+def _survey(found: Found, options: ReadOptions) -> tuple[tuple[ParquetFile, ...], list[pa.Schema]]:
+    def read_footer(location: str) -> tuple[str, tuple[int, ...], pa.Schema]:
+        version = storage.version(location, options.storage_options)
+        with _open(location, options.storage_options) as file:
+            groups = tuple(file.metadata.row_group(at).num_rows for at in range(file.num_row_groups))
+            return version, groups, file.schema_arrow
+
+    files: list[ParquetFile] = []
+    schemas: list[pa.Schema] = []
+    start = 0
+    with ThreadPoolExecutor(_FOOTER_THREADS) as pool:
+        footers = pool.map(read_footer, found.locations)
+        for location, name, partition, footer in zip(*found[:3], footers, strict=True):
+            version, groups, schema = footer
+            files.append(ParquetFile(location, name, start, groups, partition, version))
+            start += sum(groups)
+            if not any(schema.equals(known) for known in schemas):
+                schemas.append(schema)
+    return tuple(files), schemas
+
+
+def _merge(
+    schemas: Sequence[pa.Schema], files: Sequence[ParquetFile]
+) -> tuple[list[str], dict[int, str], dict[str, set[pa.DataType]]]:
+    """The columns of all files, matched by name: their names, reasons to be left out, and types."""
+    kinds: dict[str, set[pa.DataType]] = {}
+    verdicts: dict[str, set[str | None]] = {}
+    for schema in schemas:
+        repeated = [name for name, count in Counter(schema.names).items() if count > 1]
+        if repeated:
+            raise InputError(f"Two Parquet columns are both named {repeated[0]!r}. Rename one of them.")
+        reasons = schema_reasons(schema)
+        for at, field in enumerate(schema):
+            kinds.setdefault(field.name, set()).add(field.type)
+            if not pa.types.is_null(field.type):
+                verdicts.setdefault(field.name, set()).add(reasons.get(at))
+    for key in (key for file in files for key in file.partition if key not in kinds):
+        kinds[key], verdicts[key] = {pa.int64()}, {columns.PARTITION}
+    merged = {}
+    for at, name in enumerate(kinds):
+        seen = verdicts.get(name, {None})
+        # A typo makes a column text in one file only: it is still a column of numbers.
+        if None not in seen or seen - {None, columns.TEXT, columns.CATEGORIES}:
+            merged[at] = min(filter(None, seen), key=lambda reason: (reason in columns.ON_REQUEST, reason))
+    return list(kinds), merged, kinds
+
+
+def _schema_notes(
+    chosen: Sequence[str], schemas: Sequence[pa.Schema], kinds: dict[str, set[pa.DataType]], source: str
+) -> Iterator[str]:
+    counts = Counter(name for schema in schemas for name in schema.names)
+    if lacking := [repr(name) for name in chosen if 0 < counts[name] < len(schemas)]:
+        yield f"Some files of {source} lack {columns.listing(lacking)}. Those cells are read as missing."
+    if texts := [repr(name) for name in chosen if columns.TEXT in map(type_reason, kinds[name])]:
+        yield f"{source} stores {columns.listing(texts)} as text. What is no number is read as missing."
+
+
+def _blocks(files: Sequence[ParquetFile], reader: _Reader) -> Iterator[Block]:
+    groups = [(file, group) for file in files for group in range(len(file.row_groups))]
+    lengths = [file.row_groups[group] for file, group in groups]
+    row_bytes = len(reader.names) * reader.dtype.itemsize
+    spool: Spool | None = None
+    for span, pieces in sizes.aligned_pieces(lengths, row_bytes):
+        runs = []
+        for _, same_file in groupby(pieces, lambda piece: groups[piece.unit][0].location):
+            within = list(same_file)
+            file = replace(groups[within[0].unit][0], row_groups=())  # each block carries this to its worker
+            size = sum(piece.stop - piece.start for piece in within)
+            runs.append(_Run(file, [groups[piece.unit][1] for piece in within], within[0].start, size))
+        load = partial(reader, runs)
+        whole = lengths[pieces[0].unit]
+        if sizes.needs_spool(whole, row_bytes):
+            if runs[0].skip == 0:
+                spool = spool or Spool.create()
+                region = spool.region(whole, np.ones(len(reader.names), bool), reader.dtype)
+                for row, at, numbers in reader.numbers(runs[0]._replace(size=whole)):
+                    region.write(row, [at], numbers[:, None])
+            load = partial(_read_spooled, region, reader, runs[0])
+        yield Block(span.start, span.stop - span.start, load)
+
+
+def _read_spooled(region: Region, reader: _Reader, run: _Run) -> Cells:
+    return Cells(region.read(slice(run.skip, run.skip + run.size)), reader.labels([run]))

@@ -1,0 +1,166 @@
+"""Parquet: the input's schema, metadata, compression and folders."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from irstream import storage
+from irstream.arrays import Mask
+from irstream.cleaning.drafts import Draft
+from irstream.cleaning.jobs import Job
+from irstream.cleaning.marks import NOTES, Marks, note_names, with_notes
+from irstream.cleaning.targets import Target
+from irstream.formats.origins import ParquetFile, ParquetOrigin
+from irstream.formats.parquet.files import SUFFIXES
+from irstream.formats.parquet.metadata import for_more_columns, with_stored_index
+from irstream.formats.parquet.reading import check_version, reopen
+from irstream.formats.writer import Writer
+from irstream.table import sizes
+
+# A dictionary makes long texts look small in a file's footer, so its figures alone cannot size a batch.
+_BATCH_ROWS = 2**16
+_CODECS = {"UNCOMPRESSED": "NONE", "LZ4_RAW": "LZ4", "UNKNOWN": "LZ4"}
+
+
+class ParquetWriter(Writer):
+    """One task writes one file: of a folder, under its own name; of a single file, all or some row groups."""
+
+    def is_folder(self, target: Target) -> bool:
+        return self.rows.origin.is_folder or target.suffix not in SUFFIXES
+
+    def watch(self) -> Callable[[], None]:
+        def check() -> None:
+            for file in self.rows.origin.files:
+                check_version(file, self.rows.origin.storage_options)
+
+        return check
+
+    def jobs(self, draft: Draft, marks: Marks) -> list[Job]:
+        origin: ParquetOrigin = self.rows.origin
+        first = origin.files[0]
+        if origin.is_folder:
+            parts = [(file, range(len(file.row_groups)), f"/{file.name}") for file in origin.files]
+        elif self.is_folder(draft.target):
+            parts = [(first, run, f"/part-{run.start:07}.parquet") for run in _runs(first, marks)]
+        else:
+            parts = [(first, range(len(first.row_groups)), "")]
+        names = note_names(origin.names)
+        # An output without rows still needs one file, for the schema.
+        always = not marks.count(draft.target.is_quarantine)
+        return [
+            draft.job(_Part(file, groups, origin.storage_options, marks, names).write, draft, name, always)
+            for file, groups, name in parts[: 1 if always else None]
+        ]
+
+
+def select(table: pa.Table, chosen: Mask) -> pa.Table:
+    """These rows of a table."""
+    try:
+        return table.filter(pa.array(chosen))
+    except pa.ArrowNotImplementedError:  # Arrow cannot filter every type that it can store
+        edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
+        return pa.concat_tables([table[:0], *(table[start:stop] for start, stop in edges)]).combine_chunks()
+
+
+def _runs(file: ParquetFile, marks: Marks) -> list[range]:
+    """The file's row groups, in runs that begin where a block does."""
+    starts = np.flatnonzero(np.isin([0, *accumulate(file.row_groups[:-1])], marks.edges)).tolist()
+    return list(map(range, starts, [*starts[1:], len(file.row_groups)]))
+
+
+@dataclass(frozen=True, repr=False)
+class _Part:
+    file: ParquetFile
+    groups: range
+    options: storage.StorageOptions
+    marks: Marks
+    names: list[str]
+
+    def write(self, draft: Draft, name: str, even_if_empty: bool) -> None:
+        quarantined = draft.target.is_quarantine
+        tables = _gathered(self._tables(quarantined))
+        table = next(tables, None)
+        if table is None and not even_if_empty:
+            return
+        with reopen(self.file, self.options) as source:
+            schema, footer = (
+                with_stored_index(source.schema_arrow.empty_table(), np.arange(0)).schema,
+                source.metadata,
+            )
+        metadata = {key: value for key, value in (footer.metadata or {}).items() if key != b"ARROW:schema"}
+        metadata |= schema.metadata or {}
+        if quarantined:
+            schema = with_notes(schema.empty_table(), NOTES.empty_table(), self.names).schema
+            metadata = for_more_columns(metadata)
+        with (
+            storage.writing(draft.path + name, draft.target.options) as file,
+            pq.ParquetWriter(file, schema.with_metadata(metadata), **_settings(footer)) as writer,
+        ):
+            while table is not None:
+                writer.write_table(table)
+                table = next(tables, None)
+
+    def _tables(self, quarantined: bool) -> Iterator[pa.Table]:
+        starts = [*accumulate(self.file.row_groups, initial=self.file.start)]
+        with reopen(self.file, self.options) as source:
+            for group in self.groups:
+                start, size = starts[group], self.file.row_groups[group]
+                chosen = self.marks.chosen(quarantined, start, start + size)
+                if not chosen.any():
+                    continue
+                step = min(
+                    sizes.block_rows(source.metadata.row_group(group).total_byte_size // size), _BATCH_ROWS
+                )
+                for batch in source.iter_batches(step, [group], use_threads=False):
+                    table = select(pa.Table.from_batches([batch]), chosen[: len(batch)])
+                    table = with_stored_index(table, start - starts[0] + np.flatnonzero(chosen[: len(batch)]))
+                    if len(table) and quarantined:
+                        yield with_notes(table, self.marks.notes(start, start + len(batch)), self.names)
+                    elif len(table):
+                        yield table
+                    start, chosen = start + len(batch), chosen[len(batch) :]
+                if len(chosen):
+                    raise ValueError("it holds fewer rows than its footer says")
+
+
+def _gathered(tables: Iterable[pa.Table]) -> Iterator[pa.Table]:
+    """The tables, joined into row groups of about a block's size."""
+    held: list[pa.Table] = []
+    size = 0
+    for table in tables:
+        held.append(table)
+        size += table.get_total_buffer_size()
+        if size >= sizes.BLOCK_BYTES:
+            yield pa.concat_tables(held)
+            held, size = [], 0
+    if held:
+        yield pa.concat_tables(held)
+
+
+def _settings(footer: Any) -> dict[str, Any]:
+    """How the file stores what Arrow could store in several ways, so that other readers see no change."""
+    columns = list(footer.schema)
+    chunks = [footer.row_group(0).column(at) for at in range(len(columns))] if footer.num_row_groups else []
+    codec = chunks[0].compression if chunks else "SNAPPY"
+    return {
+        "compression": _CODECS.get(codec, codec),
+        "use_dictionary": [chunk.path_in_schema for chunk in chunks if _gains_by_dictionary(chunk)],
+        "use_deprecated_int96_timestamps": any(column.physical_type == "INT96" for column in columns),
+        "use_compliant_nested_type": not any(".list.item" in column.path for column in columns),
+        "store_decimal_as_integer": any(
+            column.logical_type.type == "DECIMAL" and column.physical_type.startswith("INT")
+            for column in columns
+        ),
+    }
+
+
+def _gains_by_dictionary(chunk: Any) -> bool:
+    """Arrow tries one for every column, which makes numbers that seldom repeat larger by half."""
+    return chunk.physical_type == "BYTE_ARRAY" or chunk.total_uncompressed_size < 3 * chunk.num_values

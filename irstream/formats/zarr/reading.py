@@ -1,0 +1,177 @@
+"""Zarr arrays and groups, from a location or already open."""
+
+from __future__ import annotations
+
+import base64
+import struct
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import zarr
+from zarr.abc.store import Store
+from zarr.core.sync import sync
+from zarr.storage import FsspecStore, LocalStore, MemoryStore, StorePath, ZipStore
+
+from irstream import storage
+from irstream.errors import InputError, IrstreamError
+from irstream.formats.grid.grids import Grid, lay_out
+from irstream.formats.grid.reading import grid_blocks
+from irstream.formats.grid.variables import Variable, default_dims
+from irstream.formats.origins import ZarrOrigin
+from irstream.formats.zarr.chunks import GuardedStore, StoredArray
+from irstream.table.columns import listing
+from irstream.table.options import ReadOptions
+from irstream.table.rows import Rows
+from irstream.table.values import held
+
+
+def open_zarr_at(location: str, options: ReadOptions, *, inside_zip: str | None = None) -> Rows:
+    """Open the store at a path or URL. `inside_zip` is its folder within the zip file there."""
+    store: Store
+    if storage.is_local(location):
+        store = LocalStore(location, read_only=True) if inside_zip is None else ZipStore(location, mode="r")
+    elif inside_zip is None:
+        # Otherwise s3fs asks for the size of each chunk before it reads it, which doubles the requests.
+        tuning = {"max_concurrency": 1} if location.startswith(("s3://", "s3a://")) else {}
+        store = FsspecStore.from_url(location, tuning | storage.uncached(options.storage_options), True)
+    else:
+        nested = {location.partition("://")[0]: storage.uncached(options.storage_options)}
+        store = FsspecStore.from_url(f"zip://::{location}", nested, read_only=True)
+    return _open(GuardedStore(store, location, options.storage_options), inside_zip or "", options)
+
+
+def open_zarr(node: Any, options: ReadOptions) -> Rows:
+    """Open a Zarr array, group or store object, as it is in its store now."""
+    store, path = (node, "") if isinstance(node, Store) else (node.store, node.path)
+    location = location_of(store)
+    if type(store) is LocalStore:
+        store = LocalStore(location, read_only=True)
+    secrets = store.fs.storage_options if isinstance(store, FsspecStore) else None
+    return _open(GuardedStore(store, location, secrets), path, options)
+
+
+def location_of(node: Any) -> str:
+    """The path or URL of a Zarr array, group or store object."""
+    if not isinstance(node, Store):
+        return f"{location_of(node.store)}/{node.path}".rstrip("/")
+    if isinstance(node, LocalStore):
+        return storage.absolute(node.root)
+    return str(node.fs.unstrip_protocol(node.path) if isinstance(node, FsspecStore) else node)
+
+
+def _open(store: GuardedStore, path: str, options: ReadOptions) -> Rows:
+    in_process = isinstance(store._store, MemoryStore)
+    source = "the Zarr store" if in_process else store.name(path).rstrip("/")
+    with _metadata_errors(source):
+        sync(store._ensure_open())
+        node = _node(store, path)
+        if isinstance(node, zarr.Group) and options.variable and "/" in options.variable.strip("/"):
+            folder, _, name = options.variable.strip("/").rpartition("/")
+            node, options = _node(store, f"{path}/{folder}"), replace(options, variable=name)
+        is_group = isinstance(node, zarr.Group)
+        variables = _members(node, store, source) if is_group else [as_variable("", node, store, set())]
+    grid = lay_out(variables, dict(node.attrs) if is_group else None, options, source)
+    notes = _fill_warnings(grid, source)
+    blocks = grid_blocks(grid, options)
+    return replace(
+        grid.rows(held(blocks) if in_process else blocks, source),
+        warnings=(*grid.warnings, *notes),
+        origin=ZarrOrigin(store.location, node, grid),
+    )
+
+
+@contextmanager
+def _metadata_errors(source: str) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # about stray files, and codecs outside the standard
+            yield
+    except IrstreamError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"Cannot open {source} as a Zarr store: {storage.redact(error)}. Check the path, --variable and "
+            "the store's metadata, and that its codecs are installed."
+        ) from None
+
+
+def _node(store: GuardedStore, path: str, *, consolidated: bool = False) -> Any:
+    """Consolidated metadata are passed over, since they go stale after an append."""
+    place = StorePath(store, path)
+    try:
+        return zarr.open_array(place, mode="r")
+    except (FileNotFoundError, zarr.errors.NodeTypeValidationError):
+        return zarr.open_group(place, mode="r", use_consolidated=consolidated)
+
+
+def _members(group: Any, store: GuardedStore, source: str) -> list[Variable]:
+    members: dict[str, Any] = {}
+    if storage.is_http(store.location):  # no listing: only the consolidated metadata know the names
+        with suppress(ValueError):
+            names = _node(store, group.path, consolidated=True).keys()
+            members = {name: _node(store, f"{group.path}/{name}") for name in names}
+    members = members or storage.retrying(lambda: dict(group.members()), store.location, store.options)
+    arrays = {name: members[name] for name in sorted(members) if isinstance(members[name], zarr.Array)}
+    if not arrays:
+        nested = [name for name, member in group.members(max_depth=None) if isinstance(member, zarr.Array)]
+        remedy = f"Choose one of {listing(sorted(nested))} with --variable." if nested else "Check the path."
+        raise InputError(f"There is no array at the top of the Zarr group {source}. {remedy}")
+    coordinates = {
+        name
+        for member in (group, *arrays.values())
+        for key in ("coordinates", "bounds", "grid_mapping")
+        for name in str(member.attrs.get(key, "")).split()
+    }
+    return [as_variable(name, array, store, coordinates) for name, array in arrays.items()]
+
+
+def as_variable(name: str, array: Any, store: GuardedStore, coordinates: set[str]) -> Variable:
+    """An array of this store, with its dimensions and attributes as xarray would see them."""
+    attrs = dict(array.attrs)
+    dims = attrs.pop("_ARRAY_DIMENSIONS", None)
+    if dims is not None and array.metadata.zarr_format == 2 and array.fill_value is not None:
+        attrs.setdefault("_FillValue", array.fill_value)  # where xarray keeps it in this format
+    if isinstance(attrs.get("_FillValue"), str) and array.dtype.kind in "iuf":
+        attrs["_FillValue"] = _fill_from_text(attrs["_FillValue"])
+    dims = dims or getattr(array.metadata, "dimension_names", None)
+    if not dims or None in dims or len(dims) != array.ndim:
+        dims = default_dims(array.ndim)
+    is_coordinate = name in coordinates or tuple(dims) == (name,)
+    return Variable(name, StoredArray(array, store), tuple(dims), attrs, is_coordinate)
+
+
+def _fill_from_text(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:  # xarray writes the bytes of a double, since JSON has no NaN
+        return float(struct.unpack("<d", base64.b64decode(text))[0])
+
+
+def _fill_warnings(grid: Grid, source: str) -> list[str]:
+    """Warnings about zeros that count as missing, and about chunks that were never written."""
+    notes = []
+    read = (*grid.parts, *([grid.by] if grid.by else []))
+    for part in {part.variable.name: part for part in read}.values():
+        variable, array = part.variable, part.variable.array
+        subject = f"{source}/{variable.name}" if variable.name else source
+        if np.array_equal(variable.attrs.get("_FillValue", np.nan), 0):
+            notes.append(
+                f"The fill value of {subject} is 0, so its zeros count as missing, as they do in xarray. "
+                "If they are real, write the store with another fill value."
+            )
+        absent = array.unwritten()
+        if absent is None:
+            notes.append(f"{subject} cannot be listed, so chunks that were never written go unnoticed.")
+        elif absent.any():
+            bands = np.moveaxis(absent, part.axis, 0).reshape(absent.shape[part.axis], -1)
+            first = int(bands.any(axis=1).argmax()) * array.chunks[part.axis]
+            notes.append(
+                f"{absent.sum():,} of the {absent.size:,} chunks of {subject} were never written (the first "
+                f"at row {first:,}) and are read as the fill value, {array.fill_value or 0}. Unless those "
+                "cells really hold that value, finish writing the store, or pass it as --missing-value."
+            )
+    return notes

@@ -1,0 +1,1 @@
+"""What good rows look like, and the judge of any row."""

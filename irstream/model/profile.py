@@ -1,0 +1,79 @@
+"""How the trusted rows' tails and ties differ from a Gaussian's. A batch is held to their standard."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from irstream.arrays import Floats, Moments, squared_norms
+from irstream.model.tails import commonest, copy_radius, noise_margin, spectral_noise, tail_limit
+from irstream.model.units import RIDGE, whitened
+from irstream.solvers.spectrum import largest
+
+_SPLITS = 7
+_FLOOR = 0.05
+
+
+class Profile(NamedTuple):
+    """Distances are squared, whitened and divided by their mean under the covariance.
+
+    Attributes:
+        noise_factor: How much more a batch's covariance varies than a Gaussian batch's would.
+        noise_floor: A change of variance that is no reason to trim, however many rows show it.
+        worst_tail: The fourth moment in the heaviest direction, over a Gaussian's.
+        typical_distance: The median distance.
+        far_distance: A distance that hardly any trusted row would exceed.
+        copy_share: The share of rows that are copies of the commonest one.
+    """
+
+    noise_factor: float
+    noise_floor: float
+    worst_tail: float
+    typical_distance: float
+    far_distance: float
+    copy_share: float
+
+
+def measure_profile(values: Floats, mean: Floats, covariance: Floats, rows: int) -> Profile:
+    """From a sample of the `rows` trusted rows, and the mean and covariance of them all."""
+    frame, target = whitened(mean, covariance)
+    points = frame.points(values.astype(float))
+    norms, count = squared_norms(points), len(points)
+    size = max(float(target.trace()), 1.0)
+    unseen = norms / np.maximum(
+        1 - norms / rows, 0.01
+    )  # as if the covariance had been fitted without the row
+    # Real tails make the noise itself vary from batch to batch, so they get a margin.
+    margin = noise_margin(norms, target)
+    point, distances = commonest(points, norms)
+    return Profile(
+        noise_factor=max(_split_noise(points, target), 1.0) * margin,
+        noise_floor=_FLOOR * margin,
+        worst_tail=max(largest((points.T * norms) @ points / count) / (size + 2), 1.0),
+        typical_distance=max(float(np.median(unseen)) / size, 0.01),
+        far_distance=min(tail_limit(unseen) / size, 1e12),
+        copy_share=float(np.mean(distances <= copy_radius(point))),
+    )
+
+
+def _split_noise(points: Floats, target: Floats) -> float:
+    """Judge one half of the rows by the other, and compare the excess variance with a Gaussian's."""
+    count, width = points.shape
+    if count < 8:
+        return 1.0
+    rng, ridge = np.random.default_rng(0), np.eye(width) - target + RIDGE * 1e-3 * np.eye(width)
+    expected = np.sqrt(1 + spectral_noise(max(target.trace(), 1), 4 / count)) - 1
+    factors = []
+    for _ in range(_SPLITS if width <= 500 else 1):
+        first, second = np.array_split(points[rng.permutation(count)], 2)
+        reference = Moments.of(first)
+        whitening = np.linalg.inv(np.linalg.cholesky(reference.covariance + ridge)).T
+        batch = (second - reference.mean) @ whitening
+        norms = squared_norms(batch)
+        usual = batch[
+            norms <= np.sort(norms)[-1 - max(len(norms) // 200, min(len(norms) // 20, 6))]
+        ]  # trimming so few costs nothing
+        excess = largest(Moments.of(usual).covariance - whitening.T @ reference.covariance @ whitening)
+        factors.append(((np.sqrt(1 + max(excess, 0)) - 1) / expected) ** 2)
+    return float(np.median(factors))

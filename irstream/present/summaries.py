@@ -1,0 +1,130 @@
+"""What a person is told of each result. The terminal and Prefect's artifacts lay out the same words."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from irstream.estimate.result import Estimate
+from irstream.storage import Location, redact
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from irstream import Baseline, Cleaned, Verdict
+
+_MOST_LINES, _MOST_NAMES = 20, 20
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Sentences, a table whose first line is its header, and more sentences. Every part is plain text."""
+
+    lead: Sequence[str]
+    table: Sequence[Sequence[str]] = ()
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    text_columns: int = 1  # the table's other columns hold numbers
+
+
+def of_result(result: Estimate | pd.DataFrame) -> Summary:
+    """The summary of an estimate, or of the table of groups."""
+    return _of_estimate(result) if isinstance(result, Estimate) else _of_groups(result)
+
+
+def of_baseline(baseline: Baseline, output: Location) -> Summary:
+    """The summary of a baseline that was saved."""
+    lead = f"Saved the baseline of {_count(baseline.rows, 'row')} to {redact(output)}."
+    columns = f"It has {_count(len(baseline.columns), 'column')}: {_names(baseline.columns)}."
+    return Summary([lead, columns, *_left_out(baseline.left_out)], warnings=baseline.warnings)
+
+
+def of_verdict(verdict: Verdict) -> Summary:
+    """The summary of a check."""
+    lead = [f"{verdict.status.upper()}: {verdict.summary}"]
+    lead += [f"{found.kind} ({found.level}): {found.message}" for found in verdict.findings]
+    rest = _of_estimate(verdict.estimate) if verdict.estimate else Summary(())
+    return replace(rest, lead=lead, warnings=list(dict.fromkeys([*verdict.warnings, *rest.warnings])))
+
+
+def fails(verdict: Verdict, strict: bool) -> bool:
+    """Whether the verdict fails its command or its flow run."""
+    return verdict.status == "fail" or (strict and verdict.status == "warn")
+
+
+def of_cleaned(cleaned: Cleaned, output: Location, quarantine: Location) -> Summary:
+    """The summary of a table that was split."""
+    estimate = _of_estimate(cleaned.estimate)
+    kept = f"Kept {_count(cleaned.kept_rows, 'row')} in {redact(output)}."
+    quarantined = f"Quarantined {_count(cleaned.quarantined_rows, 'row')} in {redact(quarantine)}."
+    return replace(estimate, lead=[*estimate.lead, kept, quarantined])
+
+
+def _of_estimate(estimate: Estimate) -> Summary:
+    shown, notes = np.arange(len(estimate.columns)), []
+    if len(shown) > _MOST_LINES:
+        with np.errstate(all="ignore"):
+            change = np.abs(estimate.mean - estimate.plain_mean) / np.sqrt(estimate.covariance.diagonal())
+        shown = np.sort(np.argsort(-np.nan_to_num(change), kind="stable")[:_MOST_LINES])
+        notes.append(f"Of {len(estimate.columns):,} columns, these are the {_MOST_LINES} that differ most.")
+    lines = [(estimate.columns[i], _number(estimate.mean[i]), _number(estimate.plain_mean[i])) for i in shown]
+    if estimate.skipped_rows:
+        gaps = sorted(estimate.missing.items(), key=lambda item: -item[1])
+        by_column = _names([f"{name} ({count:,})" for name, count in gaps if name not in estimate.left_out])
+        notes.append(f"Skipped {_count(estimate.skipped_rows, 'row')} for missing values in: {by_column}.")
+    lead = [_bad_rows(estimate.flagged_rows, estimate.rows)]
+    table = [("column", "robust mean", "plain mean"), *lines]
+    return Summary(lead, table, notes + _left_out(estimate.left_out), estimate.warnings)
+
+
+def _of_groups(table: pd.DataFrame) -> Summary:
+    groups = table.iloc[:: table["column"].nunique()]
+    lead = f"{_count(len(groups), 'group')}. {_bad_rows(groups['flagged_rows'].sum(), groups['rows'].sum())}"
+    lines = [
+        (str(x.group), x.column, _number(x.mean), _number(x.plain_mean), f"{x.rows:,}", f"{x.flagged_rows:,}")
+        for x in table.head(2 * _MOST_LINES).itertuples()
+    ]
+    notes = []
+    if len(lines) < len(table):
+        notes.append(f"These are the first {len(lines)} of {len(table):,} lines. -o writes them all.")
+    if skipped := groups["skipped_rows"].sum():
+        notes.append(f"Skipped {_count(skipped, 'row')} for missing values.")
+    warned = groups[groups["warnings"] != ""].sort_values("converged", kind="stable")
+    warnings = [f"Group {x.group}: {x.warnings}" for x in warned.head(5).itertuples()]
+    if len(warned) > len(warnings):
+        unsettled = int((~groups["converged"]).sum())
+        warnings.append(f"In all, {len(warned):,} groups have warnings and {unsettled:,} did not converge.")
+    header = ("group", "column", "robust mean", "plain mean", "rows", "flagged")
+    notes += _left_out(table.attrs["left_out"])
+    return Summary([lead], [header, *lines], notes, [*table.attrs["warnings"], *warnings], text_columns=2)
+
+
+def _bad_rows(flagged: int, rows: int) -> str:
+    if not flagged:
+        return f"No row is flagged as bad, of {rows:,}."
+    share = np.format_float_positional(100 * flagged / rows, precision=2, fractional=False, trim="-")
+    return f"About {share}% of these rows are bad: {flagged:,} of {rows:,}."
+
+
+def _left_out(left_out: Mapping[str, str]) -> list[str]:
+    return [
+        f"Left out ({reason}): {_names([name for name, why in left_out.items() if why == reason])}."
+        for reason in dict.fromkeys(left_out.values())
+    ]
+
+
+def _names(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMES:,} more" if len(names) > _MOST_NAMES else ""
+    return ", ".join(name or "(no name)" for name in names[:_MOST_NAMES]) + more
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _number(value: float) -> str:
+    """Large values keep their last digits, since that is where two means of a timestamp differ."""
+    return f"{value:,.2f}" if 1e4 <= abs(value) < 1e14 else f"{value:#.6g}"

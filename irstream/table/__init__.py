@@ -1,0 +1,1 @@
+"""`Rows`, their columns and the options for reading them. No format is known here."""
