@@ -8,9 +8,9 @@ from typing import Any
 
 from irstream.cleaning.drafts import drafting
 from irstream.cleaning.formats import open_writer
-from irstream.cleaning.jobs import run_jobs
 from irstream.cleaning.marks import mark_rows
 from irstream.cleaning.targets import checked_targets
+from irstream.engine.jobs import run_jobs
 from irstream.errors import InputError
 from irstream.estimate.mean import estimate_rows
 from irstream.estimate.request import Request

@@ -1,10 +1,9 @@
-"""The one place that runs work on Dask: on the current client if there is one, else on local threads."""
+"""Functions of a block, run over all the blocks of some rows."""
 
 from __future__ import annotations
 
-import sys
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import reduce
 from typing import Any, Protocol, TypeVar
 
@@ -13,13 +12,10 @@ import xxhash
 
 from irstream.arrays import Floats
 from irstream.engine.blas import one_blas_thread
-from irstream.engine.cluster import current_client, first_result
-from irstream.observer import observer
+from irstream.engine.trees import run_tree, with_collections
 from irstream.table.rows import Block, Cells, Rows
 
 T = TypeVar("T")
-_FAN_IN = 4
-_PROGRESS_MARKS = 50
 
 
 class Statistic(Protocol[T]):
@@ -34,55 +30,28 @@ class Statistic(Protocol[T]):
 
 
 def reduce_blocks(rows: Rows, statistic: Statistic[T]) -> tuple[T, int]:
-    """Read every block once. Gives the statistic, and a checksum of the cells (0 for rows in memory).
-
-    Results join in a fixed tree, so neither timing nor a lost worker changes a bit of the answer.
-    """
+    """Read every block once. Gives the statistic, and a checksum of the cells (0 for rows in memory)."""
     check = not rows.in_memory
     if rows.in_memory and len(rows.blocks) == 1:
         return _read_block(statistic, rows.blocks[0].load, rows.blocks[0].start, check)
-
-    from dask.task_spec import DataNode, Task, TaskRef
-
-    token = uuid.uuid4().hex
-    name, shared = f"{statistic.label.replace(' ', '_')}-{token}", TaskRef(f"statistic-{token}")
-    tasks: dict[Any, Any] = {shared.key: DataNode(shared.key, statistic)}
-
-    def add(key: Any, function: Callable[..., Any], *arguments: Any) -> TaskRef:
-        tasks[key] = Task(key, function, *arguments)
-        return TaskRef(key)
-
-    level = [
-        add((name, index), _read_block, shared, _source(block), block.start, check)
-        for index, block in enumerate(rows.blocks)
-    ]
-    marked = level[:: -(-len(level) // _PROGRESS_MARKS)]
-    marks = [add((f"progress-{token}", index), _nothing, leaf).key for index, leaf in enumerate(marked)]
-    while len(level) > 1:
-        level = [
-            add((f"merge-{token}", len(tasks)), _merge, shared, *level[first : first + _FAN_IN])
-            for first in range(0, len(level), _FAN_IN)
-        ]
-    watcher, total = observer(), len(rows.blocks)
-
-    def report(passed: int) -> None:
-        watcher.progress(statistic.label, passed * total // (len(marks) + 1), total)
-
-    graph = _graph(name, tasks, rows)
-    client = None if rows.in_memory else current_client()
-    report(0)
-    keys = [level[0].key, *marks]
-    result: tuple[T, int] = (
-        first_result(client, lambda: client.get(graph, keys, sync=False), report)
-        if client
-        else _on_threads(graph, keys, report)
+    arguments = [(_source(block), block.start, check) for block in rows.blocks]
+    return run_tree(
+        statistic.label, statistic, _read_block, arguments, _merge, here=rows.in_memory, lazy=_lazy(rows)
     )
-    watcher.progress(statistic.label, total, total)
-    return result
 
 
-def lazy_map(rows: Rows, function: Callable[[Floats], Any], dtype: np.dtype[Any]) -> Any:
-    """A Dask array of one entry a row, from a function of a block's values."""
+def map_rows(rows: Rows, function: Callable[[Floats], Any], dtype: np.dtype[Any]) -> Any:
+    """One entry a row, from a function of a block's values: NumPy for rows in memory, else lazy Dask."""
+    if rows.in_memory and len(rows.blocks) == 1:
+        return _map_block(function, rows.blocks[0].load, dtype)
+    lazy = _lazy_map(rows, function, dtype)
+    if not rows.in_memory:
+        return lazy
+    with one_blas_thread():
+        return lazy.compute(scheduler="threads")
+
+
+def _lazy_map(rows: Rows, function: Callable[[Floats], Any], dtype: np.dtype[Any]) -> Any:
     from dask.array import Array
     from dask.task_spec import DataNode, Task, TaskRef
 
@@ -91,17 +60,8 @@ def lazy_map(rows: Rows, function: Callable[[Floats], Any], dtype: np.dtype[Any]
     tasks: dict[Any, Any] = {shared.key: DataNode(shared.key, function)}
     for index, block in enumerate(rows.blocks):
         tasks[name, index] = Task((name, index), _map_block, shared, _source(block), dtype)
-    return Array(_graph(name, tasks, rows), name, (tuple(block.size for block in rows.blocks),), dtype=dtype)
-
-
-def side_by_side(jobs: Sequence[Callable[[], T]]) -> list[T]:
-    """Run jobs that share the coordinator's memory, such as the runs of a grid, on Dask's local threads."""
-    from dask.task_spec import Task
-    from dask.threaded import get
-
-    tasks = {("run", index): Task(("run", index), job) for index, job in enumerate(jobs)}
-    with one_blas_thread():
-        return list(get(tasks, list(tasks)))
+    graph = with_collections(name, tasks, _lazy(rows))
+    return Array(graph, name, (tuple(block.size for block in rows.blocks),), dtype=dtype)
 
 
 def _source(block: Block) -> Any:
@@ -111,11 +71,8 @@ def _source(block: Block) -> Any:
     return TaskRef(block.load.key) if hasattr(block.load, "key") else block.load
 
 
-def _graph(name: str, tasks: dict[Any, Any], rows: Rows) -> Any:
-    from dask.highlevelgraph import HighLevelGraph
-
-    lazy: list[Any] = [block.load for block in rows.blocks if hasattr(block.load, "dask")]
-    return HighLevelGraph.from_collections(name, tasks, dependencies=lazy) if lazy else tasks
+def _lazy(rows: Rows) -> list[Any]:
+    return [block.load for block in rows.blocks if hasattr(block.load, "dask")]
 
 
 def _map_block(function: Callable[[Floats], Any], source: Any, dtype: np.dtype[Any]) -> Any:
@@ -131,26 +88,3 @@ def _read_block(statistic: Statistic[T], source: Any, start: int, check: bool) -
 
 def _merge(statistic: Statistic[T], *parts: tuple[T, int]) -> tuple[T, int]:
     return reduce(statistic.merge, (part[0] for part in parts)), sum(part[1] for part in parts) % 2**64
-
-
-def _nothing(result: object) -> None:
-    """A task that ends when its block does, and is free to keep."""
-
-
-def _on_threads(graph: Any, keys: list[Any], report: Callable[[int], None]) -> Any:
-    import dask.threaded
-    from dask.base import get_scheduler
-    from dask.callbacks import Callback
-
-    waiting = set(keys[1:])
-
-    def finished(key: Any, *_: Any) -> None:
-        if key in waiting:
-            waiting.remove(key)
-            report(len(keys) - 1 - len(waiting))
-
-    # A scheduler that the user named in Dask's settings is honoured, unless it is a cluster's.
-    chosen = None if "distributed" in sys.modules else get_scheduler()
-    callbacks = [*Callback.active, (None, None, None, finished, None)]
-    with one_blas_thread():
-        return (chosen or dask.threaded.get)(graph, keys, callbacks=callbacks)[0]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from irstream.arrays import Floats, Moments
-from irstream.engine.reductions import side_by_side
+from irstream.engine.jobs import side_by_side
 from irstream.estimate.settings import BREAKDOWN
 from irstream.model.rule import Cut, Quadratic, TabulatedCut
 from irstream.solvers import Cloud, Problem, Solution, dual, sdp

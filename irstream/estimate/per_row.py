@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from irstream.arrays import Floats, Integers
-from irstream.engine.blas import one_blas_thread
-from irstream.engine.reductions import lazy_map, reduce_blocks
+from irstream.engine.reductions import reduce_blocks
 from irstream.errors import InputError
 from irstream.estimate.sample import listing
 from irstream.formats.grid.labelled import to_xarray
@@ -50,17 +49,6 @@ class Origin:
     def to_xarray(self, columns: tuple[str, ...], values: Floats) -> Any:
         """One number a column, shaped like a row of the fitted data."""
         return to_xarray(replace(self.source, columns=columns), values)
-
-
-def per_row(rows: Rows, function: Callable[[Floats], Any], dtype: np.dtype[Any]) -> Any:
-    """The function's results end to end: a NumPy array for rows in memory, else a lazy Dask array."""
-    if rows.in_memory and len(rows.blocks) == 1:
-        return np.asarray(function(rows.blocks[0].load().values), dtype)
-    lazy = lazy_map(rows, function, dtype)
-    if not rows.in_memory:
-        return lazy
-    with one_blas_thread():
-        return lazy.compute(scheduler="threads")
 
 
 class Found(NamedTuple):

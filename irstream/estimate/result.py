@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from irstream.arrays import Floats
+from irstream.engine.reductions import map_rows
 from irstream.estimate.loop import Step
-from irstream.estimate.per_row import Origin, flagged_table, per_row
+from irstream.estimate.per_row import Origin, flagged_table
 from irstream.estimate.settings import check_count
 from irstream.model.judge import Judge
 
@@ -124,7 +125,7 @@ class Estimate:
         return self._build_judge()
 
     def _per_row(self, data: Any, function: Callable[[Floats], Any], dtype: type) -> Any:
-        return per_row(self._origin.open(data, self.columns), function, np.dtype(dtype))
+        return map_rows(self._origin.open(data, self.columns), function, np.dtype(dtype))
 
 
 def judge_of(estimate: Estimate) -> Judge:

@@ -6,9 +6,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 from irstream.cleaning.drafts import Draft
-from irstream.cleaning.jobs import Job
 from irstream.cleaning.marks import Marks
 from irstream.cleaning.targets import Target
+from irstream.engine.jobs import Job
 from irstream.errors import DataChangedError
 from irstream.table.rows import Rows
 

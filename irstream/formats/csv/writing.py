@@ -18,8 +18,8 @@ import numpy as np
 
 from irstream import storage
 from irstream.cleaning.drafts import Draft
-from irstream.cleaning.jobs import Job
 from irstream.cleaning.marks import Marks, note_names
+from irstream.engine.jobs import Job
 from irstream.errors import InputError
 from irstream.formats.csv.records import Record, csv_rows, open_bytes, records, repair
 from irstream.formats.opening import open_rows

@@ -12,9 +12,9 @@ import pyarrow.parquet as pq
 
 from irstream import storage
 from irstream.cleaning.drafts import Draft
-from irstream.cleaning.jobs import Job
 from irstream.cleaning.marks import Marks, note_names, with_notes
 from irstream.cleaning.targets import Target
+from irstream.engine.jobs import Job
 from irstream.errors import InputError
 from irstream.formats.csv.writing import as_text
 from irstream.formats.parquet.files import SUFFIXES

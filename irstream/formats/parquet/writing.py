@@ -14,9 +14,9 @@ import pyarrow.parquet as pq
 from irstream import storage
 from irstream.arrays import Mask
 from irstream.cleaning.drafts import Draft
-from irstream.cleaning.jobs import Job
 from irstream.cleaning.marks import NOTES, Marks, note_names, with_notes
 from irstream.cleaning.targets import Target
+from irstream.engine.jobs import Job
 from irstream.formats.origins import ParquetFile, ParquetOrigin
 from irstream.formats.parquet.files import SUFFIXES
 from irstream.formats.parquet.metadata import for_more_columns, with_stored_index

@@ -17,9 +17,9 @@ from zarr.storage import MemoryStore
 
 from irstream.arrays import Integers
 from irstream.cleaning.drafts import Draft
-from irstream.cleaning.jobs import Job, run_jobs
 from irstream.cleaning.marks import Marks, note_names
 from irstream.cleaning.targets import Target
+from irstream.engine.jobs import Job, run_jobs
 from irstream.formats.grid.grids import is_unnamed
 from irstream.formats.grid.variables import without
 from irstream.formats.writer import Writer, rewritten

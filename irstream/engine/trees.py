@@ -1,0 +1,96 @@
+"""Runs tasks whose results join in a fixed tree: on the current Dask client, or else on local threads."""
+
+from __future__ import annotations
+
+import sys
+import uuid
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+from irstream.engine.blas import one_blas_thread
+from irstream.engine.cluster import current_client, first_result
+from irstream.observer import observer
+
+T = TypeVar("T")
+_FAN_IN = 4
+_PROGRESS_TASKS = 50
+
+
+def run_tree(
+    label: str,
+    shared: Any,
+    leaf: Callable[..., T],
+    arguments: Sequence[tuple[Any, ...]],
+    join: Callable[..., T],
+    *,
+    here: bool,
+    lazy: Sequence[Any] = (),
+) -> T:
+    """`leaf(shared, *each)` for each of the arguments, joined in order by `join(shared, *results)`.
+
+    The tree is fixed, so neither timing nor a lost worker changes a bit of the answer. `shared` is sent to a
+    worker once. `here` keeps the work in this process. `lazy` are Dask collections that arguments refer to.
+    """
+    from dask.task_spec import DataNode, Task, TaskRef
+
+    token = uuid.uuid4().hex
+    name, common = f"{label.replace(' ', '_')}-{token}", TaskRef(f"shared-{token}")
+    tasks: dict[Any, Any] = {common.key: DataNode(common.key, shared)}
+
+    def add(key: Any, function: Callable[..., Any], *given: Any) -> TaskRef:
+        tasks[key] = Task(key, function, *given)
+        return TaskRef(key)
+
+    level = [add((name, index), leaf, common, *each) for index, each in enumerate(arguments)]
+    watched = level[:: -(-len(level) // _PROGRESS_TASKS)]
+    progress = [add((f"progress-{token}", index), _nothing, task).key for index, task in enumerate(watched)]
+    while len(level) > 1:
+        level = [
+            add((f"merge-{token}", len(tasks)), join, common, *level[first : first + _FAN_IN])
+            for first in range(0, len(level), _FAN_IN)
+        ]
+    watcher, total = observer(), len(arguments)
+
+    def report(passed: int) -> None:
+        watcher.progress(label, passed * total // (len(progress) + 1), total)
+
+    graph, keys = with_collections(name, tasks, lazy), [level[0].key, *progress]
+    client = None if here else current_client()
+    report(0)
+    result: T = (
+        first_result(client, lambda: client.get(graph, keys, sync=False), report)
+        if client
+        else _on_threads(graph, keys, report)
+    )
+    watcher.progress(label, total, total)
+    return result
+
+
+def with_collections(name: str, tasks: dict[Any, Any], lazy: Sequence[Any]) -> Any:
+    """The graph of some tasks and of the Dask collections that they refer to."""
+    from dask.highlevelgraph import HighLevelGraph
+
+    return HighLevelGraph.from_collections(name, tasks, dependencies=lazy) if lazy else tasks
+
+
+def _nothing(result: object) -> None:
+    """A task that ends when its block does, and is free to keep."""
+
+
+def _on_threads(graph: Any, keys: list[Any], report: Callable[[int], None]) -> Any:
+    import dask.threaded
+    from dask.base import get_scheduler
+    from dask.callbacks import Callback
+
+    waiting = set(keys[1:])
+
+    def finished(key: Any, *_: Any) -> None:
+        if key in waiting:
+            waiting.remove(key)
+            report(len(keys) - 1 - len(waiting))
+
+    # A scheduler that the user named in Dask's settings is honoured, unless it is a cluster's.
+    chosen = None if "distributed" in sys.modules else get_scheduler()
+    callbacks = [*Callback.active, (None, None, None, finished, None)]
+    with one_blas_thread():
+        return (chosen or dask.threaded.get)(graph, keys, callbacks=callbacks)[0]
