@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xxhash
 
 from irstream.arrays import Floats
-from irstream.checking.gaps import unwritten_spans
 from irstream.checking.history import Mark
 from irstream.checking.verdict import Finding
 from irstream.engine.reductions import reduce_blocks
 from irstream.errors import InputError
-from irstream.formats.origins import CsvOrigin, ZarrOrigin
+from irstream.formats.opening import open_new_rows, open_rows
 from irstream.observer import observer
 from irstream.present.wording import count_of_rows
 from irstream.table.columns import match_columns
+from irstream.table.options import ReadOptions
 from irstream.table.rows import Cells, Rows
 
 _MARKED_ROWS = 32
@@ -34,12 +34,24 @@ class Appended(NamedTuple):
     findings: list[Finding]
 
 
-def appended(rows: Rows, watermark: Mark | None, fewest: int) -> Appended:
+def appended(data: Any, options: ReadOptions, watermark: Mark | None, fewest: int) -> Appended:
     """The rows after the watermark. Refuses a table that is not the one that the watermark was set on."""
+    start, bookmark = (watermark.stop, watermark.bookmark) if watermark else (0, None)
+    new = open_new_rows(data, options, bookmark)
+    if watermark and (new is None) != (bookmark is None):
+        raise InputError(f"This history is that of a table in another format. {_START_AGAIN}")
+    if new is None:
+        return _by_position(open_rows(data, options), watermark, fewest)
+    blocks = tuple(block._replace(start=start + block.start) for block in new.blocks)
+    mark = Mark(start + new.size, 0, {}, new.origin.bookmark()) if new.size >= fewest else None
+    return Appended(replace(new, blocks=blocks), start, mark, 0, [])
+
+
+def _by_position(rows: Rows, watermark: Mark | None, fewest: int) -> Appended:
     start = watermark.stop if watermark else 0
     if watermark:
         _verify(rows, watermark)
-    gaps = unwritten_spans(rows, start)
+    gaps = rows.origin.unwritten(start)
     stop, findings = gaps[0].start if gaps else rows.size, []
     if gaps and stop < rows.size - sum(map(len, gaps)):
         message = (
@@ -47,13 +59,12 @@ def appended(rows: Rows, watermark: Mark | None, fewest: int) -> Appended:
             "until the gap is filled. If its values are real, write them with write_empty_chunks=True."
         )
         findings.append(Finding("missing", "warn", [], message, len(gaps[0]) / (rows.size - start)))
-    if isinstance(rows.origin, CsvOrigin) and rows.origin.open_ended:  # a writer flushes in mid-line
-        stop = max(stop - 1, start)
+    stop = max(min(stop, rows.size - rows.origin.unfinished()), start)
     mark = None
     while not mark and stop - start >= fewest:
         # Only the last block is read, and the ones before it while they hold nothing but fill values.
         last = rows.between(start, stop).blocks[-1]
-        stop, values = _tail(rows.between(last.start, stop), _fill_values(rows))
+        stop, values = _tail(rows.between(last.start, stop), rows.origin.fill_values())
         if len(values) and stop - start >= fewest:
             mark = Mark(stop, len(values), _checksums(rows, values))
     return Appended(replace(rows.between(start, stop), warnings=()), start, mark, rows.size - stop, findings)
@@ -95,14 +106,6 @@ def _checksums(rows: Rows, values: Floats) -> dict[str, str]:
         name: xxhash.xxh32_hexdigest(column.tobytes())
         for name, column in zip(rows.columns, columns, strict=True)
     }
-
-
-def _fill_values(rows: Rows) -> list[float] | None:
-    """An append first lengthens the store. New rows within its last chunk then read as these, or NaN."""
-    if not isinstance(rows.origin, ZarrOrigin):
-        return None
-    variables = (part.variable for part in rows.origin.grid.parts)
-    return [float(one.floats(np.full(1, one.array.fill_value or 0, one.array.dtype))[0]) for one in variables]
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -18,14 +17,14 @@ from irstream.checking.history import History, Mark, Run
 from irstream.checking.levels import DEFAULTS, with_defaults
 from irstream.checking.report import TREND_RUNS, render
 from irstream.checking.verdict import Finding, Verdict
-from irstream.errors import InputError, NotFoundError
+from irstream.errors import InputError
 from irstream.estimate.request import Request, as_baseline
 from irstream.formats.opening import open_rows
 from irstream.model.baseline import Baseline
 from irstream.observer import observer
 from irstream.present.wording import count_of_rows
 from irstream.storage import Location, StorageOptions
-from irstream.storage.overlap import endangers
+from irstream.storage.destination import protect
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Rows
 
@@ -83,7 +82,7 @@ def check(
     examination = Examination(request, with_defaults(levels), options, thorough=report is not None)
     runs = None if history is None else History(history, storage_options)
     if report is not None:
-        _refuse_to_overwrite(report, storage_options, data, baseline)
+        protect([data, baseline], report, storage_options)
     publish = partial(_publish, runs, report, storage_options)
     if runs is None or not new_rows:
         rows = open_rows(data, options)
@@ -95,10 +94,12 @@ def check(
     while True:
         # The watermark comes first: another run's could otherwise lie beyond the rows that this one has seen.
         watermark, fewest = runs.watermark(), min_rows or _FEWEST_NEW_ROWS
-        new = appended(open_rows(data, options), watermark, fewest)
+        new = appended(data, options, watermark, fewest)
         if new.mark is None:
             verdict = Verdict(waiting(new, fewest), new.findings, None, new.start, 0)
-            if report is not None and not _exists(report, storage_options):  # the last real check's says more
+            if report is not None and not storage.exists(
+                report, storage_options
+            ):  # the last real check's says more
                 page = render(Run.now(new.rows.name, verdict, None), None, runs.recent(TREND_RUNS)[0])
                 storage.write_file(report, page, storage_options)
             return verdict
@@ -118,19 +119,6 @@ def check_arguments(options: ReadOptions, history: Location | None, new_rows: bo
         raise InputError("--min-rows says how many new rows to wait for. Add --new-rows, or leave it out.")
     if min_rows is not None and not (isinstance(min_rows, Integral) and int(min_rows) >= 1):
         raise InputError(f"--min-rows takes a whole number from 1 up, not {min_rows!r}.")
-
-
-def _refuse_to_overwrite(report: Location, options: StorageOptions, *inputs: Any) -> None:
-    for given in inputs:
-        if isinstance(given, str | os.PathLike) and endangers(report, given, options):
-            raise InputError(f"The report would overwrite {storage.redact(given)}. Choose another path.")
-
-
-def _exists(location: Location, options: StorageOptions) -> bool:
-    try:
-        return bool(storage.describe(location, options))
-    except NotFoundError:
-        return False
 
 
 def _verdict(

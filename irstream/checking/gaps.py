@@ -10,7 +10,6 @@ from irstream.checking.levels import Levels
 from irstream.checking.noise import more_frequent
 from irstream.checking.verdict import Finding
 from irstream.estimate.sample import listing
-from irstream.formats.origins import ZarrOrigin
 from irstream.model.baseline import Baseline
 from irstream.present.wording import count_of_rows, percent
 from irstream.table.rows import Rows
@@ -54,33 +53,9 @@ def _beyond(count: int, size: int, usual: float, baseline_rows: int, tests: int)
     return count > 0 and (usual == 0 or more_frequent(int(count), size, usual, baseline_rows, tests))
 
 
-def unwritten_spans(rows: Rows, start: int) -> list[range]:
-    """The stretches of rows from `start` on that lie in chunks of a Zarr store that were never written."""
-    if not (isinstance(rows.origin, ZarrOrigin) and rows.warnings):  # spares a whole store a second listing
-        return []
-    spans = []
-    for part in rows.origin.grid.parts:
-        array = part.variable.array
-        absent = array.unwritten()
-        if absent is None or not absent.any():
-            continue
-        bands = np.moveaxis(absent, part.axis, 0).reshape(absent.shape[part.axis], -1)
-        if not bands.all():  # a map tile that is all land is never written, in any band
-            bands = bands[:, ~bands.all(0)]
-        edges = np.flatnonzero(np.diff(bands.any(1), prepend=False, append=False)) * array.chunks[part.axis]
-        spans += np.clip(edges, start, rows.size).reshape(-1, 2).tolist()
-    joined: list[range] = []
-    for first, stop in sorted(spans):
-        if joined and first <= joined[-1].stop:
-            joined[-1] = range(joined[-1].start, max(stop, joined[-1].stop))
-        elif first < stop:
-            joined.append(range(first, stop))
-    return joined
-
-
 def unwritten_chunks(rows: Rows, levels: Levels) -> Iterator[Finding]:
-    """Zarr reads such chunks as numbers, so even one of them warns."""
-    spans = unwritten_spans(rows, 0)
+    """Such chunks read as numbers, so even one of them warns."""
+    spans = rows.origin.unwritten(0)
     count = sum(map(len, spans))
     if count and levels.reached(1.0):
         message = (

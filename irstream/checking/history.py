@@ -26,11 +26,15 @@ _REMEDY = "Restore it, or delete it to have its rows checked again."
 
 
 class Mark(NamedTuple):
-    """Rows before `stop` are checked. `checksums` are those of each column's last `rows` checked values."""
+    """Rows before `stop` are checked. `checksums` are those of each column's last `rows` checked values.
+
+    A format that finds its own new rows leaves a `bookmark` in their place.
+    """
 
     stop: int
     rows: int
     checksums: dict[str, str]
+    bookmark: Any = None
 
 
 @dataclass(frozen=True)
@@ -84,7 +88,8 @@ class History:
 
     def add(self, run: Run) -> bool:
         """Store a run. False if another run has stored a result for its first row in the meantime."""
-        content = asdict(run) | {"mark": run.mark and run.mark._asdict()}
+        mark = run.mark and {key: value for key, value in run.mark._asdict().items() if value is not None}
+        content = asdict(run) | {"mark": mark}
         if run.mark:
             name = f"rows-{run.verdict['first_row']:015d}.json"
         else:
@@ -147,7 +152,8 @@ def _builder(name: str) -> Callable[[dict[str, Any]], Run]:
             start = int(first[1])
             if (verdict["first_row"], mark.stop) != (start, start + verdict["rows"]):
                 raise ValueError("its rows are not those of its name")
-            if not (0 < mark.rows <= verdict["rows"] and isinstance(mark.checksums, dict)):
+            summed = 0 < mark.rows <= verdict["rows"] and isinstance(mark.checksums, dict)
+            if not summed and mark.bookmark is None:
                 raise ValueError("mark")
         return run
 

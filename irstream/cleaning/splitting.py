@@ -1,4 +1,4 @@
-"""`clean`: estimate, mark the rows to set aside, write both outputs as drafts, and publish them."""
+"""`clean`: estimate, judge each row, write both outputs as drafts, and publish them."""
 
 from __future__ import annotations
 
@@ -6,17 +6,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from irstream.cleaning.drafts import drafting
-from irstream.cleaning.formats import open_writer
-from irstream.cleaning.marks import mark_rows
-from irstream.cleaning.targets import checked_targets
+from irstream.cleaning.judging import split_rows
 from irstream.engine.jobs import run_jobs
 from irstream.errors import InputError
 from irstream.estimate.mean import estimate_rows
 from irstream.estimate.request import Request
 from irstream.estimate.result import Estimate, judge_of
+from irstream.formats.opening import is_table, location_of, open_writer
+from irstream.formats.writer import rewritten
 from irstream.model.baseline import Baseline
-from irstream.storage import Location
+from irstream.storage import Location, is_http
+from irstream.storage.destination import checked_targets
+from irstream.storage.drafts import drafting
 from irstream.table.options import ReadOptions
 
 
@@ -80,8 +81,11 @@ def clean(
     options = ReadOptions(columns=columns, **reading)
     if options.by is not None:
         raise InputError("clean judges all rows as one population. Clean each group's rows on their own.")
+    inputs = {"input": location_of(data), "baseline": location_of(baseline)}
+    # The options of a web server would mean nothing to a bucket.
+    for_outputs = None if is_http(inputs["input"] or "") else options.storage_options
     kept_at, quarantine_at = checked_targets(
-        output, quarantine, data, baseline, options.storage_options, overwrite=overwrite
+        output, quarantine, inputs, for_outputs, overwrite=overwrite, is_table=is_table
     )
     request = Request.of(
         covariance, baseline, None, options.storage_options, epsilon=epsilon, missing=missing, seed=seed
@@ -91,14 +95,17 @@ def clean(
     # The inner draft is published first, so whoever waits for the kept rows finds the quarantine in place.
     with (
         drafting(kept_at, is_folder=writer.is_folder(kept_at)) as kept,
-        drafting(quarantine_at, is_folder=writer.is_folder(quarantine_at)) as set_aside,
+        drafting(quarantine_at, is_folder=writer.is_folder(quarantine_at)) as quarantined,
     ):
-        check_unchanged = writer.watch()
+        fingerprints = writer.fingerprints()
+        before = run_jobs("fingerprint", fingerprints, here=rows.in_memory)
         estimate = estimate_rows(rows, request, options)[0]
-        marks = mark_rows(rows, judge_of(estimate), set_aside)
-        jobs = [job for draft in (kept, set_aside) for job in writer.jobs(draft, marks)]
+        split = split_rows(rows, judge_of(estimate), quarantined)
+        jobs = [job for draft in (kept, quarantined) for job in writer.jobs(draft, split)]
         run_jobs("writing", jobs, here=rows.in_memory)
-        check_unchanged()
+        if run_jobs("confirming", fingerprints, here=rows.in_memory) != before:
+            raise rewritten(rows.name)
+        writer.check_unchanged()
         writer.finish(kept)
-        writer.finish(set_aside)
-    return Cleaned(marks.count(False), marks.count(True), str(kept_at), str(quarantine_at), estimate)
+        writer.finish(quarantined)
+    return Cleaned(split.count(False), split.count(True), str(kept_at), str(quarantine_at), estimate)

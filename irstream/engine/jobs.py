@@ -12,7 +12,6 @@ from irstream.engine.trees import run_tree
 from irstream.observer import observer
 
 T = TypeVar("T")
-Job = Callable[[], None]
 
 
 def run_jobs(label: str, jobs: Sequence[Callable[[], T]], *, here: bool) -> list[T]:

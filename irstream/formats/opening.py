@@ -1,18 +1,39 @@
-"""Tell what kind of source the data are, and open it. Each format's libraries load only when it is met."""
+"""The list of formats, and the ways in to all of them. The content tells the format, and not the name."""
 
 from __future__ import annotations
 
-import os
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Sequence
+from pathlib import PurePath
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
+from irstream import storage
 from irstream.errors import InputError
-from irstream.formats.memory.arrays import open_array, open_xarray
+from irstream.formats.csv import Csv
+from irstream.formats.memory import Arrays, Frames
+from irstream.formats.npy import Npy
+from irstream.formats.parquet import Parquet
+from irstream.formats.protocol import Format
+from irstream.formats.source import Source
+from irstream.formats.unread import Unread
+from irstream.formats.zarr import Zarr
+from irstream.storage.destination import Target
+from irstream.table.columns import listing
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Rows
 
+if TYPE_CHECKING:
+    from irstream.formats.writer import Writer
+
+# The first that detects a source reads it.
+FORMATS: list[Format] = [
+    Zarr(),
+    Parquet(),
+    Npy(),
+    Unread(),
+    Csv(),
+    Frames(),
+    Arrays(),
+]
 _DEFAULTS = ReadOptions()
 
 
@@ -20,49 +41,57 @@ def open_rows(data: Any, options: ReadOptions = _DEFAULTS) -> Rows:
     """Open a path or URL, an array, a data frame or an Arrow stream. `Rows` are passed through."""
     if isinstance(data, Rows):
         return data
-    if isinstance(data, np.ndarray):
-        return open_array(data, options)
-    # Classes are told by name, since testing for one would mean importing its library.
-    classes = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(data).__mro__}
-    libraries = {library for library, _ in classes}
-    if isinstance(data, str | os.PathLike) or "upath" in libraries:
-        from irstream.formats.locations import open_location
-
-        return open_location(str(data) if "upath" in libraries else os.fsdecode(data), options)
-    if classes & {("zarr", "Array"), ("zarr", "Group"), ("zarr", "Store")}:
-        from irstream.formats.zarr.reading import open_zarr
-
-        return open_zarr(data, options)
-    if classes & {("xarray", "DataArray"), ("xarray", "Dataset")}:
-        return open_xarray(data, options)
-    if ("dask", "FrameBase") in classes and hasattr(data, "index"):
-        from irstream.formats.memory.dask_frames import open_dask_frame
-
-        return open_dask_frame(data, options.for_table())
-    if ("polars", "LazyFrame") in classes:
-        data = data.collect()
-    is_pandas = bool(classes & {("pandas", "DataFrame"), ("pandas", "Series")})
-    if (
-        is_pandas
-        or isinstance(data, Mapping)
-        or (isinstance(data, list) and data and isinstance(data[0], dict))
-    ):
-        from irstream.formats.memory.frames import open_pandas
-
-        return open_pandas(data if is_pandas else _to_pandas(data), options.for_table())
-    if hasattr(data, "__arrow_c_stream__"):
-        from irstream.formats.memory.frames import open_arrow
-
-        return open_arrow(data, options.for_table())
-    return open_array(data, options)
+    source = Source(data, options.storage_options)
+    return _format_of(source).read(source, options)
 
 
-def _to_pandas(data: Any) -> Any:
-    import pandas
+def open_new_rows(data: Any, options: ReadOptions, bookmark: Any) -> Rows | None:
+    """The rows added since the bookmark, or None if the format leaves that to their positions."""
+    source = Source(data, options.storage_options)
+    return _format_of(source).read_new(source, options, bookmark)
 
+
+def open_writer(data: Any, options: ReadOptions, targets: Sequence[Target]) -> Writer:
+    """The writer for these data, unless a target's name promises another format."""
+    source = Source(data, options.storage_options)
+    format_ = _format_of(source)
+    writer = format_.writer(source, options, targets)
+    others = {suffix for other in FORMATS for suffix in other.suffixes} - set(format_.suffixes)
+    for target in targets:
+        if format_.suffixes and target.suffix in others:
+            name = PurePath(str(target))
+            raise InputError(
+                f"The rows of {writer.rows.name} are written as {format_.name}, and {name.name} names "
+                f"another format. Use a name such as {name.stem}{format_.suffixes[0]}."
+            )
+    return writer
+
+
+def location_of(data: Any) -> str | None:
+    """Where the data lie, if they are given by path or as an object that reads from one."""
+    source = Source(data)
+    return source.location or _format_of(source).location_of(source)
+
+
+def is_table(location: str, options: storage.StorageOptions) -> bool:
+    """Whether a folder holds one table, or the remains of one that we were writing, and nothing else."""
+    source = Source(location, options)
     try:
-        return pandas.DataFrame(dict(data) if isinstance(data, Mapping) else data)
-    except (ValueError, TypeError) as error:
+        return source.holds(storage.INCOMPLETE) or _format_of(source).fills(source)
+    except InputError:
+        return False
+
+
+def _format_of(source: Source) -> Format:
+    for format_ in FORMATS:
+        if format_.detects(source):
+            return format_
+    if source.kind == "file":
         raise InputError(
-            f"Cannot make a table of this: {error}. Give each name one column of values."
-        ) from None
+            f"{source.name} holds neither a Zarr store nor a single CSV file. Unpack the part to read."
+        )
+    instead = f", only {listing(sorted(source.folder.names), 5)}" if source.folder.names else ""
+    raise InputError(
+        f"{source.name} holds neither a Zarr store nor Parquet files{instead}. "
+        "Check the path. Pass CSV files one at a time, or together through dask.dataframe.read_csv."
+    )

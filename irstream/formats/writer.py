@@ -5,16 +5,17 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
-from irstream.cleaning.drafts import Draft
-from irstream.cleaning.marks import Marks
-from irstream.cleaning.targets import Target
-from irstream.engine.jobs import Job
 from irstream.errors import DataChangedError
+from irstream.formats.split import Split
+from irstream.storage.destination import Target
+from irstream.storage.drafts import Draft
 from irstream.table.rows import Rows
+
+Job = Callable[[], None]
 
 
 class Writer(ABC):
-    """Writes some of an input's rows in the input's format."""
+    """Writes the kept or the quarantined rows of an input in the input's format."""
 
     def __init__(self, rows: Rows) -> None:
         self.rows = rows
@@ -23,13 +24,16 @@ class Writer(ABC):
         """Whether this output is a folder, as opposed to a file."""
         return False
 
-    def watch(self) -> Callable[[], None]:
-        """A check that raises `rewritten` if the rows are by then no longer what they are now."""
-        return lambda: None
+    def fingerprints(self) -> list[Callable[[], int]]:
+        """Tasks that are run first and last, and whose results change if the rows do."""
+        return []
 
     @abstractmethod
-    def jobs(self, draft: Draft, marks: Marks) -> list[Job]:
+    def jobs(self, draft: Draft, split: Split) -> list[Job]:
         """The tasks that fill the draft. No two write one file, and each can be run again."""
+
+    def check_unchanged(self) -> None:  # noqa: B027
+        """Raise `rewritten` if the input shows, without fingerprints, that its rows have changed."""
 
     def finish(self, draft: Draft) -> None:  # noqa: B027
         """Complete a draft whose jobs are done."""

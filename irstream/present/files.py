@@ -8,11 +8,12 @@ import re
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from irstream import __version__, storage
-from irstream.errors import InputError, NotFoundError
+from irstream import storage
+from irstream.errors import InputError
 from irstream.estimate.result import Estimate
-from irstream.storage import Location, StorageOptions
-from irstream.storage.destination import check_destination, suffix
+from irstream.formats.zarr.results import is_replaceable, write_dataset
+from irstream.storage import Location, StorageOptions, suffix
+from irstream.storage.destination import check_destination
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
 
 SUFFIXES = (".json", ".csv", ".parquet", ".zarr")
 _FACTS = ("rows", "skipped_rows", "flagged_rows", "epsilon", "converged")
-_MARK = "irstream_version"
 # What a spreadsheet would take for a formula. A signed number is none.
 _FORMULA = re.compile(r"(?![+-]?[\d.]+$)\s*[=+\-@]|[\t\r]")
 
@@ -28,7 +28,7 @@ _FORMULA = re.compile(r"(?![+-]?[\d.]+$)\s*[=+\-@]|[\t\r]")
 def check_output(location: Location, inputs: Iterable[Location | None], options: StorageOptions) -> None:
     """Refuse now what `write_result` must not or could not write later."""
     check_destination(location, inputs, options, SUFFIXES)
-    if suffix(location) == ".zarr" and not _is_replaceable(location, options):
+    if suffix(location) == ".zarr" and not is_replaceable(location, options):
         raise InputError(
             f"{storage.redact(location)} exists, and is not a mean that irstream wrote. "
             "Remove it, or choose another path."
@@ -39,7 +39,7 @@ def write_result(result: Estimate | pd.DataFrame, location: Location, options: S
     """Write the result in the format that the location's ending names."""
     ending = suffix(location)
     if ending == ".zarr":
-        _write_zarr(_dataset(result), location, options)
+        write_dataset(_dataset(result), location, options)
         return
     if ending == ".json":
         content = f"{strict_json(as_dict(result))}\n".encode()
@@ -105,34 +105,3 @@ def _dataset(result: Estimate | pd.DataFrame) -> xarray.Dataset:
     means = {n: (("group", "column"), result[n].to_numpy().reshape(shape)) for n in ("mean", "plain_mean")}
     counts = {name: ("group", groups[name].tolist()) for name in (*_FACTS, "warnings")}
     return xarray.Dataset({**means, **counts}, {"group": labels, "column": columns})
-
-
-def _write_zarr(dataset: xarray.Dataset, location: Location, options: StorageOptions) -> None:
-    from zarr.storage import MemoryStore
-
-    # Through memory, since Zarr's concurrent writes would go on after one of them had met a full disk.
-    # Format 2, since format 3 has no settled form for text coordinates or consolidated metadata.
-    objects: dict[str, Any] = {}
-    marked = dataset.assign_attrs({_MARK: __version__})
-    marked.to_zarr(MemoryStore(objects), zarr_format=2, consolidated=True)  # type: ignore[call-overload]
-    with storage.publish_folder(location, options, overwrite=True) as draft:
-        filesystem, folder = storage.locate(draft, options)
-        for key, buffer in objects.items():
-            if storage.is_local(draft):
-                filesystem.makedirs(f"{folder}/{key}".rpartition("/")[0], exist_ok=True)
-            filesystem.pipe_file(f"{folder}/{key}", buffer.to_bytes())
-
-
-def _is_replaceable(location: Location, options: StorageOptions) -> bool:
-    """Replacing a folder removes all that it holds, so only an earlier result is replaced."""
-    filesystem, path = storage.locate(location, options)
-    found = storage.retrying(lambda: filesystem.find(path, maxdepth=1, withdirs=True), location, options)
-    names = {name.removeprefix(path.rstrip("/")) for name in found}
-    if filesystem.isfile(path):
-        return False
-    if names <= {"", "/"} or f"/{storage.INCOMPLETE}" in names:
-        return True
-    try:
-        return _MARK.encode() in storage.read_file(f"{storage.absolute(location)}/.zattrs", options)
-    except NotFoundError:
-        return False

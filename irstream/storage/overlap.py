@@ -7,15 +7,16 @@ import re
 from collections.abc import Iterator
 from pathlib import PurePath
 
-from irstream import storage
-from irstream.storage import Location, StorageOptions
-
-
-def whole_location(given: Location) -> str:
-    """The absolute location. That of a Zarr metadata file stands for its store."""
-    location = storage.absolute(given).rstrip("/") or "/"
-    folder, _, name = location.rpartition("/")
-    return folder if name in storage.ZARR_METADATA else location
+from irstream.storage.locations import (
+    Location,
+    StorageOptions,
+    absolute,
+    is_http,
+    is_local,
+    locate,
+    whole_location,
+)
+from irstream.storage.retries import retrying
 
 
 def are_nested(one: str, other: str, options: StorageOptions) -> bool:
@@ -26,7 +27,7 @@ def are_nested(one: str, other: str, options: StorageOptions) -> bool:
 def endangers(output: Location, source: Location, options: StorageOptions) -> bool:
     """Whether the output is the source, is inside it, or holds a part of it."""
     read = whole_location(source)
-    if storage.is_http(read) or "\0" in read:
+    if is_http(read) or "\0" in read:
         return False
     place = _place(whole_location(output), options)
     return any(_overlap(place, part) for part in _parts(read, options, place))
@@ -34,9 +35,9 @@ def endangers(output: Location, source: Location, options: StorageOptions) -> bo
 
 def _place(location: str, options: StorageOptions) -> str:
     """One spelling for all the ways to name a place."""
-    if storage.is_local(location):
+    if is_local(location):
         return os.path.realpath(location)
-    filesystem, path = storage.locate(location, options)
+    filesystem, path = locate(location, options)
     return str(filesystem.unstrip_protocol(path)).rstrip("/")
 
 
@@ -48,11 +49,7 @@ def _holds(outer: str, inner: str) -> bool:
     if f"{inner}/".startswith(f"{outer.rstrip('/')}/"):
         return True
     # A second mount, or a file system that ignores case, gives one folder two real paths.
-    lineage = (
-        (PurePath(inner), *PurePath(inner).parents)
-        if os.path.exists(outer) and storage.is_local(inner)
-        else ()
-    )
+    lineage = (PurePath(inner), *PurePath(inner).parents) if os.path.exists(outer) and is_local(inner) else ()
     return any(os.path.exists(place) and os.path.samefile(outer, place) for place in lineage)
 
 
@@ -62,13 +59,13 @@ def _parts(source: str, options: StorageOptions, output: str) -> Iterator[str]:
 
     parts = [source]
     if re.search(r"[*?\[]", source):
-        filesystem, pattern = storage.locate(source, options)
-        matches = storage.retrying(lambda: filesystem.glob(pattern), source, options)
+        filesystem, pattern = locate(source, options)
+        matches = retrying(lambda: filesystem.glob(pattern), source, options)
         parts += map(filesystem.unstrip_protocol, matches)
         if re.match(glob_translate(_place(source, options)), output):
             yield output  # the next run would read it
-    for part in map(storage.absolute, parts):
+    for part in map(absolute, parts):
         yield _place(part, options)
-        for folder, folders, files in os.walk(part) if storage.is_local(part) else ():
+        for folder, folders, files in os.walk(part) if is_local(part) else ():
             paths = (os.path.join(folder, name) for name in (*folders, *files))
             yield from map(os.path.realpath, filter(os.path.islink, paths))

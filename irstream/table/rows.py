@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from irstream.table.origin import Origin
+
 if TYPE_CHECKING:
     from dask.delayed import Delayed
 
@@ -76,7 +78,7 @@ class Rows:
         in_memory: Whether the cells are already in this process, so that reading them is free.
         left_out: The reason for each column that was left out without the user's asking.
         warnings: What the user should know about how the source was read.
-        origin: The source's own description, for writing results in its format.
+        origin: What the format knows about these rows.
     """
 
     columns: tuple[str, ...]
@@ -86,7 +88,7 @@ class Rows:
     in_memory: bool = False
     left_out: Mapping[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
-    origin: Any = field(default=None, repr=False)
+    origin: Origin = field(default_factory=Origin, repr=False, compare=False)
 
     @property
     def size(self) -> int:

@@ -67,7 +67,7 @@ def server():
 
 @pytest.fixture
 def s3(server, tmp_path, table, monkeypatch):
-    monkeypatch.setattr(storage, "_PAUSES", (0.001,) * 4)
+    monkeypatch.setattr(storage.retries, "_PAUSES", (0.001,) * 4)
     server.fault, bucket = None, uuid.uuid4().hex
     server.url = f"s3://{bucket}"
     write_samples(tmp_path, table)

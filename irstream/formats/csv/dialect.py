@@ -13,15 +13,15 @@ from typing import NamedTuple
 from irstream import storage
 from irstream.errors import InputError
 from irstream.formats.csv.header import Line, find_header
+from irstream.formats.csv.origin import CsvOrigin
 from irstream.formats.csv.records import open_bytes, open_lines, records, repair
-from irstream.formats.decoding.spellings import count_marks, is_number
-from irstream.formats.origins import CsvOrigin
+from irstream.formats.decoding.spellings import decimal_votes, is_number
 from irstream.table.columns import no_rows
 from irstream.table.options import ReadOptions
 
 # In order of preference: a comma turns up inside cells far more often than a tab does.
 _DELIMITERS = "\t;|,"
-_MARKS = {
+_BOMS = {
     codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -67,13 +67,13 @@ def sniff(location: str, compression: str | None, options: ReadOptions) -> tuple
     )
     layout = find_header(split.lines, split.width, options, source)
     body = [line for line in split.lines if line.record.line > layout.skip_lines]
-    marks = count_marks(
+    votes = decimal_votes(
         cell for line in body for cell in line.cells[:_CELLS_SCORED] if "." in cell or "," in cell
     )
     return replace(
         origin,
         delimiter=split.delimiter,
-        decimal=options.decimal or marks.decimal,
+        decimal=options.decimal or votes.decimal,
         names=layout.names,
         header=layout.header,
         skip_lines=layout.skip_lines,
@@ -82,7 +82,7 @@ def sniff(location: str, compression: str | None, options: ReadOptions) -> tuple
 
 
 def _encoding(head: bytes, given: str | None, source: str) -> str:
-    marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
+    marked = next((name for mark, name in _BOMS.items() if head.startswith(mark)), None)
     if marked or given:
         return marked or str(given)
     even, odd = head[::2].count(0), head[1::2].count(0)

@@ -16,11 +16,11 @@ from numpy.typing import NDArray
 from irstream import storage
 from irstream.errors import InputError
 from irstream.formats.csv.dialect import sniff
+from irstream.formats.csv.origin import CsvOrigin
 from irstream.formats.csv.records import Record, csv_rows, repair
 from irstream.formats.decoding.arrow_columns import arrow_labels
 from irstream.formats.decoding.spellings import NO_LABEL
 from irstream.formats.decoding.text_columns import TextColumn, settle
-from irstream.formats.origins import CsvOrigin
 from irstream.table import columns
 from irstream.table.collecting import Collector
 from irstream.table.options import ReadOptions

@@ -13,7 +13,8 @@ from typing import IO, Any, NamedTuple
 
 from irstream import storage
 from irstream.errors import InputError
-from irstream.formats.origins import CsvOrigin
+from irstream.formats.csv.origin import CsvOrigin
+from irstream.formats.source import zip_contents
 
 _LONGEST_LINE = 2**26
 _LONGEST_CELL = 2**24
@@ -122,15 +123,6 @@ def open_lines(origin: CsvOrigin) -> Iterator[Iterator[str]]:
                 f"{storage.redact(origin.location)} is not valid {origin.encoding} "
                 f"({getattr(error, 'reason', error)}). Name its encoding with --encoding."
             ) from None
-
-
-def zip_contents(archive: zipfile.ZipFile) -> list[str]:
-    """The files in an archive, without those that macOS adds."""
-    return [
-        name
-        for name in archive.namelist()
-        if not name.endswith(("/", ".DS_Store")) and "__MACOSX" not in name
-    ]
 
 
 def repair(text: str) -> str:

@@ -7,7 +7,7 @@ import csv
 import io
 import re
 import zipfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import islice, pairwise
@@ -17,14 +17,13 @@ from typing import IO, Any
 import numpy as np
 
 from irstream import storage
-from irstream.cleaning.drafts import Draft
-from irstream.cleaning.marks import Marks, note_names
-from irstream.engine.jobs import Job
 from irstream.errors import InputError
+from irstream.formats.csv.origin import CsvOrigin
+from irstream.formats.csv.reading import open_csv
 from irstream.formats.csv.records import Record, csv_rows, open_bytes, records, repair
-from irstream.formats.opening import open_rows
-from irstream.formats.origins import CsvOrigin
-from irstream.formats.writer import Writer, rewritten
+from irstream.formats.split import Split, note_names
+from irstream.formats.writer import Job, Writer, rewritten
+from irstream.storage.drafts import Draft
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Rows
 
@@ -43,23 +42,22 @@ class CsvWriter(Writer):
 
     def __init__(self, rows: Rows, options: ReadOptions) -> None:
         super().__init__(rows)
-        self._options = options
+        assert isinstance(rows.origin, CsvOrigin)
+        self._origin, self._options = rows.origin, options
 
-    def watch(self) -> Callable[[], None]:
-        return self._check_unchanged
+    def jobs(self, draft: Draft, split: Split) -> list[Job]:
+        return [draft.job(_write, self._origin, draft, split)]
 
-    def jobs(self, draft: Draft, marks: Marks) -> list[Job]:
-        return [draft.job(_write, self.rows.origin, draft, marks)]
-
-    def _check_unchanged(self) -> None:
+    def check_unchanged(self) -> None:
         """A file that was written to may only have grown. Its old rows then still parse to the same cells."""
-        rows, origin = self.rows, self.rows.origin
+        rows, origin = self.rows, self._origin
         if storage.version(origin.location, origin.storage_options) == origin.version:
             return
         try:
-            now = open_rows(origin.location, self._options).between(0, rows.size)
+            now = open_csv(origin.location, origin.compression, self._options).between(0, rows.size)
         except InputError:
             raise rewritten(rows.name) from None
+        assert isinstance(now.origin, CsvOrigin)
         if (now.columns, now.size, now.origin.preamble) != (rows.columns, rows.size, origin.preamble) or any(
             not np.array_equal(old.load().values, new.load().values, equal_nan=True)
             for old, new in zip(rows.blocks, now.blocks, strict=True)
@@ -67,16 +65,16 @@ class CsvWriter(Writer):
             raise rewritten(rows.name)
 
 
-def _write(origin: CsvOrigin, draft: Draft, marks: Marks) -> None:
+def _write(origin: CsvOrigin, draft: Draft, split: Split) -> None:
     quarantined, notation = draft.target.is_quarantine, _Notation(origin)
     remaining = csv_rows(origin)
     with _open_text(origin, draft) as file:
         file.write(notation.preamble() if quarantined else origin.preamble)
-        for start, stop in pairwise(marks.edges.tolist()) if marks.count(quarantined) else ():
-            chosen = iter(marks.chosen(quarantined, start, stop).tolist())
+        for start, stop in pairwise(split.edges.tolist()) if split.count(quarantined) else ():
+            chosen = iter(split.chosen(quarantined, start, stop).tolist())
             block = (record for record in islice(remaining, stop - start) if next(chosen))
             if quarantined:
-                notes = zip(*marks.notes(start, stop).to_pydict().values(), strict=True)
+                notes = zip(*split.notes(start, stop).to_pydict().values(), strict=True)
                 file.writelines(notation.row(record, *next(notes)) for record in block)
             else:
                 file.writelines(record.text for record in block)

@@ -60,7 +60,7 @@ def is_missing(text: str) -> bool:
     return text.strip().lower() in NO_NUMBER
 
 
-class Marks(NamedTuple):
+class DecimalVotes(NamedTuple):
     """Counts of the cells that need a decimal point or comma, and the cells like 1,234 that allow both."""
 
     points: int
@@ -73,7 +73,7 @@ class Marks(NamedTuple):
         return "," if self.commas > self.points else "." if self.points else None
 
 
-def count_marks(texts: Iterable[str]) -> Marks:
+def decimal_votes(texts: Iterable[str]) -> DecimalVotes:
     """What these cells say about the decimal mark."""
     points, commas, unclear = 0, 0, []
     for text in texts:
@@ -83,7 +83,7 @@ def count_marks(texts: Iterable[str]) -> Marks:
         elif digits.count(".") != 3:  # as likely a network address as a number
             point, comma = (bool(_PATTERNS[decimal].fullmatch(digits)) for decimal in ".,")
             points, commas = points + (point and not comma), commas + (comma and not point)
-    return Marks(points, commas, unclear)
+    return DecimalVotes(points, commas, unclear)
 
 
 def _undress(text: str) -> tuple[int, str, str]:

@@ -101,15 +101,15 @@ class TextColumn:
                 self._unclear = marked[0].as_py()
             return self._file_mark
         voters = marked.take(np.arange(0, len(marked), -(-len(marked) // _VOTERS)))
-        marks = spellings.count_marks(voters.to_pylist())
-        if marks.decimal is None and not marks.unclear:
+        votes = spellings.decimal_votes(voters.to_pylist())
+        if votes.decimal is None and not votes.unclear:
             return self._file_mark
         # A column overrules its file only if it is clear throughout: one typo must not turn 1.234 into 1234.
-        if self._file_mark and marks.unclear and max(marks.points, marks.commas) <= len(marks.unclear):
+        if self._file_mark and votes.unclear and max(votes.points, votes.commas) <= len(votes.unclear):
             return self._file_mark
-        if marks.decimal:
-            return marks.decimal
-        example = marks.unclear[0]
+        if votes.decimal:
+            return votes.decimal
+        example = votes.unclear[0]
         beside_integers = pc.any(pc.match_substring_regex(texts, r"^\s*-?\d{1,3}\s*$")).as_py()
         if "," in example and self._delimiter == ",":
             self._assumed = example

@@ -14,6 +14,7 @@ from irstream.errors import InputError
 from irstream.formats.grid.variables import Variable, default_dims, without
 from irstream.table import columns
 from irstream.table.options import ReadOptions
+from irstream.table.origin import Origin
 from irstream.table.rows import Block, Rows
 
 # Past this many cells in a row, even listing their names to pick a few is a large allocation.
@@ -62,7 +63,23 @@ class Grid:
 
     def rows(self, blocks: tuple[Block, ...], source: str, *, in_memory: bool = False) -> Rows:
         """The table, given its blocks."""
-        return Rows(self.columns, blocks, source, self.named, in_memory, self.left_out, self.warnings, self)
+        return Rows(
+            self.columns,
+            blocks,
+            source,
+            self.named,
+            in_memory,
+            self.left_out,
+            self.warnings,
+            GridOrigin(self),
+        )
+
+
+@dataclass(frozen=True)
+class GridOrigin(Origin):
+    """Rows that were laid out from arrays."""
+
+    grid: Grid
 
 
 def lay_out(

@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from irstream.errors import InputError
-from irstream.formats.grid.grids import Grid
+from irstream.formats.grid.grids import Grid, GridOrigin
 from irstream.formats.grid.variables import PACKING, without
-from irstream.formats.origins import ZarrOrigin
 from irstream.table.rows import Rows
 
 if TYPE_CHECKING:
@@ -33,8 +32,8 @@ def to_xarray(rows: Rows, values: ArrayLike) -> xarray.DataArray | xarray.Datase
         raise InputError(
             f"Got values of shape {numbers.shape}. Pass one for each of {len(rows.columns)} columns."
         )
-    grid = rows.origin.grid if isinstance(rows.origin, ZarrOrigin) else rows.origin
-    if not isinstance(grid, Grid) or _is_plain_table(grid):
+    grid = rows.origin.grid if isinstance(rows.origin, GridOrigin) else None
+    if grid is None or _is_plain_table(grid):
         return xarray.DataArray(numbers, {"column": list(rows.columns)}, "column")
     known = dict(zip(rows.columns, numbers, strict=True))
     table = np.array([known.get(name, np.nan) for name in grid.columns])

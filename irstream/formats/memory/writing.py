@@ -11,16 +11,15 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from irstream import storage
-from irstream.cleaning.drafts import Draft
-from irstream.cleaning.marks import Marks, note_names, with_notes
-from irstream.cleaning.targets import Target
-from irstream.engine.jobs import Job
 from irstream.errors import InputError
 from irstream.formats.csv.writing import as_text
 from irstream.formats.parquet.files import SUFFIXES
 from irstream.formats.parquet.metadata import for_more_columns
 from irstream.formats.parquet.writing import select
-from irstream.formats.writer import Writer
+from irstream.formats.split import Split, note_names, with_notes
+from irstream.formats.writer import Job, Writer
+from irstream.storage.destination import Target
+from irstream.storage.drafts import Draft
 from irstream.table.rows import Rows
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
@@ -63,26 +62,26 @@ class FrameWriter(Writer):
             with _type_errors(data):
                 pq.write_table(self._table[:1], pa.MockOutputStream())
 
-    def jobs(self, draft: Draft, marks: Marks) -> list[Job]:
+    def jobs(self, draft: Draft, split: Split) -> list[Job]:
         return [
-            draft.job(self._to_parquet if draft.target.suffix in SUFFIXES else self._to_csv, draft, marks)
+            draft.job(self._to_parquet if draft.target.suffix in SUFFIXES else self._to_csv, draft, split)
         ]
 
-    def _to_parquet(self, draft: Draft, marks: Marks) -> None:
-        table = select(self._table, marks.chosen(draft.target.is_quarantine, 0, self.rows.size))
+    def _to_parquet(self, draft: Draft, split: Split) -> None:
+        table = select(self._table, split.chosen(draft.target.is_quarantine, 0, self.rows.size))
         if draft.target.is_quarantine:
-            table = with_notes(table, marks.notes(0, self.rows.size), note_names(table.column_names))
+            table = with_notes(table, split.notes(0, self.rows.size), note_names(table.column_names))
             table = table.replace_schema_metadata(for_more_columns(table.schema.metadata or {}))
         with storage.writing(draft.path, draft.target.options) as file:
             pq.write_table(table, file)
 
-    def _to_csv(self, draft: Draft, marks: Marks) -> None:
+    def _to_csv(self, draft: Draft, split: Split) -> None:
         whole = self._data
         if isinstance(whole, pa.Table):
             whole = whole.to_pandas(integer_object_nulls=True)
-        frame = whole[marks.chosen(draft.target.is_quarantine, 0, len(whole))]
+        frame = whole[split.chosen(draft.target.is_quarantine, 0, len(whole))]
         if draft.target.is_quarantine:
-            notes = marks.notes(0, len(whole)).to_pydict()
+            notes = split.notes(0, len(whole)).to_pydict()
             notes["reason"] = list(map(as_text, notes["reason"]))
             names = note_names([*whole.columns, *whole.index.names])
             frame = frame.assign(**dict(zip(names, notes.values(), strict=True)))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -28,8 +28,8 @@ from irstream.formats.decoding.arrow_columns import (
     type_reason,
 )
 from irstream.formats.decoding.text_columns import TextColumn
-from irstream.formats.origins import ParquetFile, ParquetOrigin
-from irstream.formats.parquet.files import Found
+from irstream.formats.folders import Folder
+from irstream.formats.parquet.origin import ParquetFile, ParquetOrigin
 from irstream.table import columns, sizes
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Block, Cells, Rows
@@ -52,20 +52,25 @@ class _Run(NamedTuple):
     size: int
 
 
-def open_parquet(location: str, found: Found | None, options: ReadOptions) -> Rows:
-    """Open the files `found` at a location, or else the one file there."""
+def open_parquet(location: str, folder: Folder | None, options: ReadOptions) -> Rows:
+    """Open the files of a folder, or else the one file at the location."""
     source = storage.redact(location)
-    files, schemas = _survey(found or Found([location], [""], [{}], []), options)
+    places = (
+        [*zip(folder.locations, folder.names, folder.partitions, strict=True)]
+        if folder
+        else [(location, "", {})]
+    )
+    files, schemas = _survey(places, options)
     names, reasons, kinds = _merge(schemas, files)
     choice = columns.choose_columns(names, reasons, options, source)
     chosen = tuple(names[at] for at in choice.positions)
     dtype = arrow_float_type(kind for name in chosen for kind in kinds[name])
     reader = _Reader(chosen, None if choice.by is None else names[choice.by], dtype, options)
-    notes = [*(found.warnings if found else ()), *_schema_notes(chosen, schemas, kinds, source)]
+    notes = [*(folder.warnings if folder else ()), *_schema_notes(chosen, schemas, kinds, source)]
     blocks = tuple(_blocks(files, reader))
     if not blocks:
         raise columns.no_rows(source)
-    origin = ParquetOrigin(location, files, found is not None, tuple(names), options.storage_options)
+    origin = ParquetOrigin(location, files, folder is not None, tuple(names), options.storage_options)
     return Rows(chosen, blocks, source, left_out=choice.left_out, warnings=tuple(notes), origin=origin)
 
 
@@ -155,7 +160,9 @@ def _open(location: str, options: storage.StorageOptions, footer: Any = None) ->
         )
 
 
-def _survey(found: Found, options: ReadOptions) -> tuple[tuple[ParquetFile, ...], list[pa.Schema]]:
+def _survey(
+    places: Sequence[tuple[str, str, Mapping[str, Any]]], options: ReadOptions
+) -> tuple[tuple[ParquetFile, ...], list[pa.Schema]]:
     def read_footer(location: str) -> tuple[str, tuple[int, ...], pa.Schema]:
         version = storage.version(location, options.storage_options)
         with _open(location, options.storage_options) as file:
@@ -166,8 +173,8 @@ def _survey(found: Found, options: ReadOptions) -> tuple[tuple[ParquetFile, ...]
     schemas: list[pa.Schema] = []
     start = 0
     with ThreadPoolExecutor(_FOOTER_THREADS) as pool:
-        footers = pool.map(read_footer, found.locations)
-        for location, name, partition, footer in zip(*found[:3], footers, strict=True):
+        footers = pool.map(read_footer, [location for location, *_ in places])
+        for (location, name, partition), footer in zip(places, footers, strict=True):
             version, groups, schema = footer
             files.append(ParquetFile(location, name, start, groups, partition, version))
             start += sum(groups)

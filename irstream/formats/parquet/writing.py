@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import Any
@@ -13,16 +13,16 @@ import pyarrow.parquet as pq
 
 from irstream import storage
 from irstream.arrays import Mask
-from irstream.cleaning.drafts import Draft
-from irstream.cleaning.marks import NOTES, Marks, note_names, with_notes
-from irstream.cleaning.targets import Target
-from irstream.engine.jobs import Job
-from irstream.formats.origins import ParquetFile, ParquetOrigin
 from irstream.formats.parquet.files import SUFFIXES
 from irstream.formats.parquet.metadata import for_more_columns, with_stored_index
+from irstream.formats.parquet.origin import ParquetFile, ParquetOrigin
 from irstream.formats.parquet.reading import check_version, reopen
-from irstream.formats.writer import Writer
+from irstream.formats.split import NOTES, Split, note_names, with_notes
+from irstream.formats.writer import Job, Writer
+from irstream.storage.destination import Target
+from irstream.storage.drafts import Draft
 from irstream.table import sizes
+from irstream.table.rows import Rows
 
 # A dictionary makes long texts look small in a file's footer, so its figures alone cannot size a batch.
 _BATCH_ROWS = 2**16
@@ -32,30 +32,32 @@ _CODECS = {"UNCOMPRESSED": "NONE", "LZ4_RAW": "LZ4", "UNKNOWN": "LZ4"}
 class ParquetWriter(Writer):
     """One task writes one file: of a folder, under its own name; of a single file, all or some row groups."""
 
+    def __init__(self, rows: Rows) -> None:
+        super().__init__(rows)
+        assert isinstance(rows.origin, ParquetOrigin)
+        self._origin = rows.origin
+
     def is_folder(self, target: Target) -> bool:
-        return self.rows.origin.is_folder or target.suffix not in SUFFIXES
+        return self._origin.is_folder or target.suffix not in SUFFIXES
 
-    def watch(self) -> Callable[[], None]:
-        def check() -> None:
-            for file in self.rows.origin.files:
-                check_version(file, self.rows.origin.storage_options)
+    def check_unchanged(self) -> None:
+        for file in self._origin.files:
+            check_version(file, self._origin.storage_options)
 
-        return check
-
-    def jobs(self, draft: Draft, marks: Marks) -> list[Job]:
-        origin: ParquetOrigin = self.rows.origin
+    def jobs(self, draft: Draft, split: Split) -> list[Job]:
+        origin = self._origin
         first = origin.files[0]
         if origin.is_folder:
             parts = [(file, range(len(file.row_groups)), f"/{file.name}") for file in origin.files]
         elif self.is_folder(draft.target):
-            parts = [(first, run, f"/part-{run.start:07}.parquet") for run in _runs(first, marks)]
+            parts = [(first, run, f"/part-{run.start:07}.parquet") for run in _runs(first, split)]
         else:
             parts = [(first, range(len(first.row_groups)), "")]
         names = note_names(origin.names)
         # An output without rows still needs one file, for the schema.
-        always = not marks.count(draft.target.is_quarantine)
+        always = not split.count(draft.target.is_quarantine)
         return [
-            draft.job(_Part(file, groups, origin.storage_options, marks, names).write, draft, name, always)
+            draft.job(_Part(file, groups, origin.storage_options, split, names).write, draft, name, always)
             for file, groups, name in parts[: 1 if always else None]
         ]
 
@@ -69,9 +71,9 @@ def select(table: pa.Table, chosen: Mask) -> pa.Table:
         return pa.concat_tables([table[:0], *(table[start:stop] for start, stop in edges)]).combine_chunks()
 
 
-def _runs(file: ParquetFile, marks: Marks) -> list[range]:
+def _runs(file: ParquetFile, split: Split) -> list[range]:
     """The file's row groups, in runs that begin where a block does."""
-    starts = np.flatnonzero(np.isin([0, *accumulate(file.row_groups[:-1])], marks.edges)).tolist()
+    starts = np.flatnonzero(np.isin([0, *accumulate(file.row_groups[:-1])], split.edges)).tolist()
     return list(map(range, starts, [*starts[1:], len(file.row_groups)]))
 
 
@@ -80,7 +82,7 @@ class _Part:
     file: ParquetFile
     groups: range
     options: storage.StorageOptions
-    marks: Marks
+    split: Split
     names: list[str]
 
     def write(self, draft: Draft, name: str, even_if_empty: bool) -> None:
@@ -112,7 +114,7 @@ class _Part:
         with reopen(self.file, self.options) as source:
             for group in self.groups:
                 start, size = starts[group], self.file.row_groups[group]
-                chosen = self.marks.chosen(quarantined, start, start + size)
+                chosen = self.split.chosen(quarantined, start, start + size)
                 if not chosen.any():
                     continue
                 step = min(
@@ -122,7 +124,7 @@ class _Part:
                     table = select(pa.Table.from_batches([batch]), chosen[: len(batch)])
                     table = with_stored_index(table, start - starts[0] + np.flatnonzero(chosen[: len(batch)]))
                     if len(table) and quarantined:
-                        yield with_notes(table, self.marks.notes(start, start + len(batch)), self.names)
+                        yield with_notes(table, self.split.notes(start, start + len(batch)), self.names)
                     elif len(table):
                         yield table
                     start, chosen = start + len(batch), chosen[len(batch) :]

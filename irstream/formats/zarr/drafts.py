@@ -11,7 +11,7 @@ from zarr.buffer import default_buffer_prototype
 from zarr.storage import FsspecStore, LocalStore, StorePath, WrapperStore
 
 from irstream import storage
-from irstream.cleaning.drafts import Draft
+from irstream.storage.drafts import Draft
 
 
 def store_of(draft: Draft) -> Store:

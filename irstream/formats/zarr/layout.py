@@ -13,7 +13,7 @@ from irstream import storage
 from irstream.errors import InputError
 from irstream.formats.grid.grids import Grid, is_unnamed
 from irstream.formats.grid.variables import Variable, without
-from irstream.formats.origins import ZarrOrigin
+from irstream.formats.zarr.origin import ZarrOrigin
 from irstream.formats.zarr.reading import as_variable
 from irstream.table import sizes
 

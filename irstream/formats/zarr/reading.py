@@ -21,8 +21,8 @@ from irstream.errors import InputError, IrstreamError
 from irstream.formats.grid.grids import Grid, lay_out
 from irstream.formats.grid.reading import grid_blocks
 from irstream.formats.grid.variables import Variable, default_dims
-from irstream.formats.origins import ZarrOrigin
 from irstream.formats.zarr.chunks import GuardedStore, StoredArray
+from irstream.formats.zarr.origin import ZarrOrigin
 from irstream.table.columns import listing
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Rows
@@ -80,7 +80,7 @@ def _open(store: GuardedStore, path: str, options: ReadOptions) -> Rows:
     return replace(
         grid.rows(held(blocks) if in_process else blocks, source),
         warnings=(*grid.warnings, *notes),
-        origin=ZarrOrigin(store.location, node, grid),
+        origin=ZarrOrigin(grid, store.location, node, is_whole=not notes),
     )
 
 

@@ -16,15 +16,15 @@ import zarr
 from zarr.storage import MemoryStore
 
 from irstream.arrays import Integers
-from irstream.cleaning.drafts import Draft
-from irstream.cleaning.marks import Marks, note_names
-from irstream.cleaning.targets import Target
-from irstream.engine.jobs import Job, run_jobs
 from irstream.formats.grid.grids import is_unnamed
 from irstream.formats.grid.variables import without
-from irstream.formats.writer import Writer, rewritten
+from irstream.formats.split import Split, note_names
+from irstream.formats.writer import Job, Writer
 from irstream.formats.zarr.drafts import documents_of, put, save_documents, store_of
 from irstream.formats.zarr.layout import Box, Member, contents
+from irstream.formats.zarr.origin import ZarrOrigin
+from irstream.storage.destination import Target
+from irstream.storage.drafts import Draft
 from irstream.table import sizes
 from irstream.table.rows import Rows
 
@@ -39,7 +39,8 @@ class ZarrWriter(Writer):
     """Each task gathers and writes whole chunks or shards of an output, so no two write the same one."""
 
     def __init__(self, rows: Rows) -> None:
-        self._node = rows.origin.node
+        assert isinstance(rows.origin, ZarrOrigin)
+        self._node, self._grid = rows.origin.node, rows.origin.grid
         super().__init__(replace(rows, in_memory=isinstance(self._node.store._store, MemoryStore)))
         with _quiet():
             self._groups, self._members = contents(rows.origin, rows.name)
@@ -47,24 +48,17 @@ class ZarrWriter(Writer):
     def is_folder(self, target: Target) -> bool:
         return True
 
-    def watch(self) -> Callable[[], None]:
-        jobs = [
+    def fingerprints(self) -> list[Callable[[], int]]:
+        return [
             partial(_checksum, member.variable.array, box)
             for member in self._members
             if member.axis is not None
             for box in member.boxes(self.rows.size, member.variable.array.chunks)
         ]
-        before = run_jobs("fingerprint", jobs, here=self.rows.in_memory)
 
-        def check() -> None:
-            if run_jobs("confirming", jobs, here=self.rows.in_memory) != before:
-                raise rewritten(self.rows.name)
-
-        return check
-
-    def jobs(self, draft: Draft, marks: Marks) -> list[Job]:
+    def jobs(self, draft: Draft, split: Split) -> list[Job]:
         quarantined, jobs = draft.target.is_quarantine, []
-        count = marks.count(quarantined)
+        count = split.count(quarantined)
         with draft.errors(), _quiet():
             if quarantined and not self._groups:
                 zarr.create_group(store_of(draft), zarr_format=self._node.metadata.zarr_format)
@@ -76,17 +70,17 @@ class ZarrWriter(Writer):
                 longest = max(count // len(self.rows.blocks), _FEWEST_CHUNK_ROWS) if quarantined else None
                 unit = _create(draft, path, member, count, longest)
                 array = zarr.open_array(store_of(draft), path=path, mode="r+")
-                copy = partial(_copy, member, array, partial(marks.sources, quarantined))
+                copy = partial(_copy, member, array, partial(split.positions, quarantined))
                 jobs += [draft.job(copy, box) for box in member.boxes(count, unit)]
-            return jobs + (self._note_jobs(draft, marks) if quarantined else [])
+            return jobs + (self._note_jobs(draft, split) if quarantined else [])
 
     def finish(self, draft: Draft) -> None:
         with draft.errors(), _quiet():
             if self._groups and _is_consolidated(self._node):
                 zarr.consolidate_metadata(store_of(draft))
 
-    def _note_jobs(self, draft: Draft, marks: Marks) -> list[Job]:
-        count, first = marks.count(True), self.rows.origin.grid.parts[0]
+    def _note_jobs(self, draft: Draft, split: Split) -> list[Job]:
+        count, first = split.count(True), self._grid.parts[0]
         variables = [member.variable for member in self._members]
         names = note_names([*self._groups, *(name for one in variables for name in (one.name, *one.dims))])
         named = not is_unnamed(first.variable) or "_ARRAY_DIMENSIONS" in self._node.attrs
@@ -99,7 +93,7 @@ class ZarrWriter(Writer):
         for name, dtype in zip(names, (np.int64, np.float64, str), strict=True):
             group.create_array(name, shape=(count,), chunks=(step,), dtype=dtype, **(naming if named else {}))
         arrays = [group[name] for name in names]
-        return [draft.job(_write_notes, arrays, marks, span) for span in sizes.even_spans(0, count, step)]
+        return [draft.job(_write_notes, arrays, split, span) for span in sizes.even_spans(0, count, step)]
 
 
 def _create(draft: Draft, path: str, member: Member, rows: int, longest: int | None) -> list[int]:
@@ -119,13 +113,13 @@ def _create(draft: Draft, path: str, member: Member, rows: int, longest: int | N
     return list(unit)
 
 
-def _copy(member: Member, output: Any, sources: Callable[[slice], Integers], box: Box) -> None:
+def _copy(member: Member, output: Any, positions_of: Callable[[slice], Integers], box: Box) -> None:
     """Fill one box of an output's array."""
     array, axis = member.variable.array, member.axis
     if axis is None:
         put(output, box, array[box])
         return
-    positions = sources(box[axis])
+    positions = positions_of(box[axis])
     values = np.empty([side.stop - side.start for side in box], array.dtype)
     by_row, chunk = np.moveaxis(values, axis, 0), array.chunks[axis]
     # The rows may lie far apart, so they are read a few whole chunks at a time.
@@ -139,9 +133,9 @@ def _copy(member: Member, output: Any, sources: Callable[[slice], Integers], box
     put(output, box, values)
 
 
-def _write_notes(arrays: list[Any], marks: Marks, span: slice) -> None:
-    positions = marks.sources(True, span)
-    notes = marks.notes(positions[0], positions[-1] + 1)
+def _write_notes(arrays: list[Any], split: Split, span: slice) -> None:
+    positions = split.positions(True, span)
+    notes = split.notes(positions[0], positions[-1] + 1)
     for array, column in zip(arrays, notes.columns, strict=True):
         put(array, span, column.to_numpy())
 

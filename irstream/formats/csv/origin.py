@@ -1,52 +1,15 @@
-"""What `Rows.origin` holds: enough of each format to write its rows again.
-
-Arrays and xarray objects have a `Grid` as their origin, and tables in memory have None.
-"""
+"""A delimited text file and its dialect."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
-from irstream.formats.grid.grids import Grid
 from irstream.storage import StorageOptions
+from irstream.table.origin import Origin
 
 
 @dataclass(frozen=True)
-class ZarrOrigin:
-    """A Zarr array or group, open for reading. `grid.parts` names the variables read and their row axes."""
-
-    location: str = field(repr=False)
-    node: Any = field(repr=False)
-    grid: Grid
-
-
-@dataclass(frozen=True)
-class ParquetFile:
-    """One file: its path below the folder, its first row's position, its row groups' sizes, its Hive keys."""
-
-    location: str = field(repr=False)
-    name: str
-    start: int
-    row_groups: tuple[int, ...]
-    partition: Mapping[str, str | int | None]
-    version: str
-
-
-@dataclass(frozen=True)
-class ParquetOrigin:
-    """The files in the order of their rows. `is_folder` is true of a glob too. `names` are of all columns."""
-
-    location: str = field(repr=False)
-    files: tuple[ParquetFile, ...] = field(repr=False)
-    is_folder: bool
-    names: tuple[str, ...]
-    storage_options: StorageOptions = field(repr=False)
-
-
-@dataclass(frozen=True)
-class CsvOrigin:
+class CsvOrigin(Origin):
     """A delimited text file. `csv_rows(origin)` gives its rows, the first at position 0.
 
     Attributes:
@@ -74,3 +37,7 @@ class CsvOrigin:
     preamble: str = ""
     version: str = ""
     open_ended: bool = False
+
+    def unfinished(self) -> int:
+        """A writer flushes in mid-line."""
+        return int(self.open_ended)

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from irstream import storage
-from irstream.cleaning.targets import Target
 from irstream.errors import PermanentStorageError
+from irstream.storage.destination import Target
 
 T = TypeVar("T")
 _OPEN, _BUSY = "open", "busy-"

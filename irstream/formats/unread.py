@@ -1,0 +1,44 @@
+"""Files that are recognised only to say what to do with them."""
+
+from __future__ import annotations
+
+from irstream.errors import InputError
+from irstream.formats.protocol import Format
+from irstream.formats.source import Source
+from irstream.table.options import ReadOptions
+from irstream.table.rows import Rows
+
+_SPREADSHEET = "a spreadsheet. Save the sheet as CSV."
+_SIGNATURES = {
+    (
+        b"\x89HDF",
+        b"CDF\x01",
+        b"CDF\x02",
+        b"CDF\x05",
+    ): "a netCDF or HDF5 file. Pass xarray.open_dataset(path).",
+    (
+        b"ARROW1",
+        b"FEA1",
+    ): "an Arrow or Feather file. Pass pyarrow.feather.read_table(path), or save it as Parquet.",
+    (b"\xd0\xcf\x11\xe0",): _SPREADSHEET,
+    (b"SQLite format",): "a database. Pass the result of a query as a data frame.",
+}
+
+
+class Unread(Format):
+    """Keeps them from being taken for text."""
+
+    name = "another format"
+    suffixes = (".nc", ".h5", ".xlsx", ".xls", ".json", ".feather", ".arrow")
+
+    def detects(self, source: Source) -> bool:
+        return _what(source) is not None
+
+    def read(self, source: Source, options: ReadOptions) -> Rows:
+        raise InputError(f"{source.name} is {_what(source)}")
+
+
+def _what(source: Source) -> str | None:
+    if {"[Content_Types].xml", "content.xml"} & set(source.zipped):
+        return _SPREADSHEET
+    return next((what for starts, what in _SIGNATURES.items() if source.head.startswith(starts)), None)
