@@ -10,6 +10,7 @@ import irstream
 PACKAGE = Path(irstream.__file__).parent
 LAYERS = [
     "storage",
+    "text",
     "table",
     "formats",
     "engine",
@@ -23,7 +24,7 @@ LAYERS = [
     "cli",
     "__main__",
 ]
-HOMES = {"prefect": {"flows", "cli"}, "cvxpy": {"solvers", "estimator"}}
+HOMES = {"prefect": {"flows", "cli"}, "cvxpy": {"solvers"}, "distributed": {"engine"}}
 
 
 def layer_of(module):
@@ -50,7 +51,7 @@ def test_imports_point_down():
             if root == "irstream":
                 module = irstream._HOMES.get(rest, rest)  # a public name counts as the module that holds it
                 upwards = layer_of(module) > layer_of(home) or (
-                    home == "solvers" and 0 <= layer_of(module) < 2
+                    home == "solvers" and 0 <= layer_of(module) < layer_of(home)
                 )
             else:
                 upwards = home not in HOMES.get(root, {home})

@@ -15,10 +15,10 @@ from irstream.engine.reductions import reduce_blocks
 from irstream.errors import InputError
 from irstream.formats.opening import open_new_rows, open_rows
 from irstream.observer import observer
-from irstream.present.wording import count_of_rows
 from irstream.table.columns import match_columns
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Cells, Rows
+from irstream.text.wording import count_of_rows
 
 _MARKED_ROWS = 32
 _START_AGAIN = "If that was meant, give a new --history folder: all rows will then be checked."

@@ -12,8 +12,8 @@ from typing import Any
 from irstream import storage
 from irstream.checking.appended import appended, waiting
 from irstream.checking.examination import Evidence, Examination
-from irstream.checking.gaps import unwritten_chunks
-from irstream.checking.history import History, Mark, Run
+from irstream.checking.findings.unwritten import unwritten_chunks
+from irstream.checking.history import Entry, History, Mark
 from irstream.checking.levels import DEFAULTS, with_defaults
 from irstream.checking.report import TREND_RUNS, render
 from irstream.checking.verdict import Finding, Verdict
@@ -22,11 +22,11 @@ from irstream.estimate.request import Request, as_baseline
 from irstream.formats.opening import open_rows
 from irstream.model.baseline import Baseline
 from irstream.observer import observer
-from irstream.present.wording import count_of_rows
 from irstream.storage import Location, StorageOptions
 from irstream.storage.destination import protect
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Rows
+from irstream.text.wording import count_of_rows
 
 _FEWEST_NEW_ROWS = 1000
 
@@ -97,10 +97,9 @@ def check(
         new = appended(data, options, watermark, fewest)
         if new.mark is None:
             verdict = Verdict(waiting(new, fewest), new.findings, None, new.start, 0)
-            if report is not None and not storage.exists(
-                report, storage_options
-            ):  # the last real check's says more
-                page = render(Run.now(new.rows.name, verdict, None), None, runs.recent(TREND_RUNS)[0])
+            # The report of the last real check says more.
+            if report is not None and not storage.exists(report, storage_options):
+                page = render(Entry.now(new.rows.name, verdict, None), None, runs.recent(TREND_RUNS)[0])
                 storage.write_file(report, page, storage_options)
             return verdict
         findings, evidence = examination.of(new.rows)
@@ -162,7 +161,7 @@ def _publish(
     """
     past, warnings = runs.recent(TREND_RUNS) if runs and report is not None else ([], [])
     verdict = replace(verdict, warnings=(*verdict.warnings, *warnings))
-    run = Run.now(source, verdict, mark)
+    run = Entry.now(source, verdict, mark)
     if report is not None:
         page = partial(render, run, evidence, [*past, run] if runs else [])
         observer().stage("report", lambda: storage.write_file(report, page(), options))

@@ -7,22 +7,20 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from irstream.arrays import Floats, Integers, Mask
-from irstream.checking import bad_rows, gaps
+from irstream.checking.batch import Batch
+from irstream.checking.findings import find_all, schema
+from irstream.checking.findings.missing import missing_cells
 from irstream.checking.levels import Levels
 from irstream.checking.locating import Locate, Located
 from irstream.checking.movement import Movement
 from irstream.checking.rescaling import rescaled
-from irstream.checking.schema import match
 from irstream.checking.verdict import Finding
-from irstream.engine.blas import one_blas_thread
-from irstream.engine.reader import Reader, with_reader
+from irstream.engine.reader import Reader
 from irstream.errors import InputError
-from irstream.estimate.fit import fit
-from irstream.estimate.per_row import Origin
-from irstream.estimate.questions import answer
+from irstream.estimate.fitter import Fitter, with_fitter
 from irstream.estimate.request import Request
 from irstream.estimate.result import Estimate, judge_of
-from irstream.estimate.sample import Sample, draw_sample
+from irstream.estimate.sample import Sample
 from irstream.estimate.survey import Survey
 from irstream.model.baseline import Baseline
 from irstream.observer import Observer, observer, observing
@@ -56,61 +54,51 @@ class Examination:
         """The findings, and the evidence if anything could be estimated."""
         assert self.request.baseline is not None
         chosen = self.options.columns is not None
-        shared, baseline, findings = match(rows, self.request.baseline, self.levels["schema"], chosen)
+        shared, baseline, findings = schema.compare(
+            rows, self.request.baseline, self.levels["schema"], chosen
+        )
         if baseline is None:
             return findings, None
-        origin = Origin(replace(rows, blocks=()), self.options)
-        with one_blas_thread():
-            more, evidence = with_reader(shared, partial(self._read, baseline, origin))
+        more, evidence = with_fitter(rows, self.options, shared, partial(self._read, baseline))
         return findings + more, evidence
 
-    def _read(
-        self, baseline: Baseline, origin: Origin, reader: Reader
-    ) -> tuple[list[Finding], Evidence | None]:
-        rows, levels = reader.rows, self.levels
+    def _read(self, baseline: Baseline, fitter: Fitter) -> tuple[list[Finding], Evidence | None]:
+        reader, levels = fitter.reader, self.levels
+        rows = reader.rows
         first, size = rows.blocks[0].start, rows.size
         try:
-            sample = draw_sample(reader, seed=self.request.settings.seed)
+            sample = fitter.sample(self.request.settings)
         except InputError:
             found = reader.read(Survey(first, size, 1, 0))
             if found.complete and not found.empty.all():
                 raise
             missing = dict(zip(rows.columns, found.missing.tolist(), strict=True))
-            return list(gaps.missing_cells(missing, 0, size, baseline, levels["missing"])), None
-        findings = list(gaps.missing_cells(sample.missing, sample.rows, size, baseline, levels["missing"]))
+            return list(missing_cells(missing, 0, size, baseline, levels["missing"])), None
+        findings = list(missing_cells(sample.missing, sample.rows, size, baseline, levels["missing"]))
         request = Request(self.request.settings, baseline.covariance, baseline, rows.columns)
         _, known = request.known_for(sample)
         assert known is not None
-        estimate, standard = self._estimate(sample, known, reader)
+        estimate, standard = self._estimate(sample, known, fitter)
         judge = judge_of(estimate)
         _, scores, flags = judge(sample.values)
-        good, flagged = sample.values[~flags], sample.values[flags]
-        share = bad_rows.excess_share(estimate, standard, sample.values, flags)
-        level = levels["contamination"].reached(share) if share else None
-        locate, located = Locate(judge, first, size), None
-        if level or (self.thorough and estimate.flagged_rows):
-            enough = sample.whole or (len(flagged) >= _ENOUGH_TO_PLACE and not self.thorough)
-            if enough and not sample.skipped_rows:  # the sample's positions are known, which saves a read
-                drawn = Survey(first, size, len(flags), self.request.settings.seed).drawn(first, size)
-                located = locate.among(flagged, first + drawn[flags])
-            else:
-                located = reader.read(locate)
-            if level:
-                columns, message = bad_rows.describe(estimate, good, flagged, located)
-                findings.append(Finding("contamination", level, columns, message, float(share)))
-        estimate = replace(estimate, passes=reader.passes, _origin=origin)
-        movement = Movement(estimate, known, good)
-        # Bad rows that overlap the good are not all flagged, and those that remain loosen relations too.
-        relations = standard is not known or not level
-        moved = [*movement.drift(levels["drift"]), *movement.spread(levels["spread"], relations)]
-        if not (level or moved):
-            findings += bad_rows.thickened_tail(
-                estimate, standard, sample.values, flags, levels["contamination"]
-            )
-        findings += [*moved, *bad_rows.unconverged(estimate)]
+        locate = Locate(judge, first, size)
+        place = partial(self._place, locate, sample, flags, reader)
+        batch = Batch(sample, flags, estimate, known, standard, levels, place)
+        findings += find_all(batch)
+        located = batch.located if self.thorough and estimate.flagged_rows else None
+        movement = replace(batch.movement, estimate=replace(estimate, passes=reader.passes))
         return findings, Evidence(movement, scores, located, locate.edges)
 
-    def _estimate(self, sample: Sample, baseline: Baseline, reader: Reader) -> tuple[Estimate, Baseline]:
+    def _place(self, locate: Locate, sample: Sample, flags: Mask, reader: Reader) -> Located:
+        enough = sample.whole or (flags.sum() >= _ENOUGH_TO_PLACE and not self.thorough)
+        if not enough or sample.skipped_rows:
+            return reader.read(locate)
+        # The sample's positions are known, which saves a read.
+        first, size = locate.first, locate.size
+        drawn = Survey(first, size, len(flags), self.request.settings.seed).drawn(first, size)
+        return locate.among(sample.values[flags], first + drawn[flags])
+
+    def _estimate(self, sample: Sample, baseline: Baseline, fitter: Fitter) -> tuple[Estimate, Baseline]:
         """The estimate, and the baseline as it was fitted against: rescaled, if all rows have changed."""
         settings = self.request.settings
 
@@ -121,9 +109,9 @@ class Examination:
             held = replace(sample, rows=len(sample.values))
             asked = replace(request(standard), settings=replace(settings, epsilon="auto"))
             with observing(Observer()):  # a flow wants one task for all these trials
-                return judge_of(answer(fit(held, asked), reader.read))(sample.values).flagged
+                return judge_of(fitter.estimate(held, asked))(sample.values).flagged
 
-        estimate = answer(fit(sample, request(baseline)), reader.read)
+        estimate = fitter.estimate(sample, request(baseline))
         if estimate.flagged_rows <= _NEGLIGIBLE * estimate.rows:
             return estimate, baseline
 
@@ -137,4 +125,4 @@ class Examination:
         standard = observer().stage("spread", rescale)
         if standard is None:
             return estimate, baseline
-        return answer(fit(sample, request(standard)), reader.read), standard
+        return fitter.estimate(sample, request(standard)), standard

@@ -38,7 +38,7 @@ class Mark(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Run:
+class Entry:
     """What the history holds of one run. `verdict` is `Verdict.to_dict()`."""
 
     time: str
@@ -47,7 +47,7 @@ class Run:
     mark: Mark | None
 
     @classmethod
-    def now(cls, source: str, verdict: Verdict, mark: Mark | None) -> Run:
+    def now(cls, source: str, verdict: Verdict, mark: Mark | None) -> Entry:
         return cls(datetime.now(UTC).isoformat(timespec="microseconds"), source, verdict.to_dict(), mark)
 
     @property
@@ -75,7 +75,7 @@ class History:
         names = [name for name in self._names() if _NEW_ROWS.fullmatch(name)]
         return self._load(names[-1]).mark if names else None
 
-    def recent(self, most: int) -> tuple[list[Run], list[str]]:
+    def recent(self, most: int) -> tuple[list[Entry], list[str]]:
         """The last runs, oldest first, and a warning for each that cannot be read."""
         runs, warnings, names = [], [], self._names()
         for pattern in (_NEW_ROWS, _WHOLE):
@@ -86,7 +86,7 @@ class History:
                     warnings.append(f"The history file {name} cannot be read, and is left out of the trend.")
         return sorted(runs, key=lambda run: run.time)[-most:], warnings
 
-    def add(self, run: Run) -> bool:
+    def add(self, run: Entry) -> bool:
         """Store a run. False if another run has stored a result for its first row in the meantime."""
         mark = run.mark and {key: value for key, value in run.mark._asdict().items() if value is not None}
         content = asdict(run) | {"mark": mark}
@@ -116,7 +116,7 @@ class History:
             raise InputError(f"The history {storage.redact(self.folder)} is a file. Give a folder.")
         return sorted(path.rpartition("/")[2] for path in paths)
 
-    def _load(self, name: str) -> Run:
+    def _load(self, name: str) -> Entry:
         location = f"{self.folder}/{name}"
         raw = storage.read_file(location, self.options)
         return documents.decode(raw, "history", VERSION, _builder(name), storage.redact(location), _REMEDY)
@@ -136,11 +136,13 @@ def _create(location: str, content: bytes, options: storage.StorageOptions) -> N
         os.unlink(draft)
 
 
-def _builder(name: str) -> Callable[[dict[str, Any]], Run]:
-    def build(content: dict[str, Any]) -> Run:
+def _builder(name: str) -> Callable[[dict[str, Any]], Entry]:
+    def build(content: dict[str, Any]) -> Entry:
         verdict, first = content["verdict"], _NEW_ROWS.fullmatch(name)
         mark = Mark(**content["mark"]) if first else None
-        run = Run(datetime.fromisoformat(content["time"]).isoformat(), str(content["source"]), verdict, mark)
+        run = Entry(
+            datetime.fromisoformat(content["time"]).isoformat(), str(content["source"]), verdict, mark
+        )
         counts = (verdict["first_row"], verdict["rows"], *(mark[:2] if mark else ()))
         if not all(type(count) is int and count >= 0 for count in counts):
             raise ValueError("a row count")

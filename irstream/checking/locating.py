@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from irstream.arrays import Floats, Integers, Mask, squared_norms
-from irstream.estimate.per_row import Found, WorstRows
+from irstream.estimate.worst import Worst, WorstRows
 from irstream.model.judge import Judge
 from irstream.model.rule import tiles, weights_from
 from irstream.table.rows import Cells
@@ -22,7 +22,7 @@ class Located(NamedTuple):
     counts: Integers
     firsts: Integers
     lasts: Integers
-    worst: Found
+    worst: Worst
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,12 @@ import pyarrow as pa
 
 from irstream.arrays import Floats
 from irstream.engine.reductions import reduce_blocks
-from irstream.estimate.sample import listing
 from irstream.formats.split import NOTES, Split, save_notes
 from irstream.model.judge import Judge
 from irstream.observer import observer
 from irstream.storage.drafts import Draft
 from irstream.table.rows import Cells, Rows
+from irstream.text.wording import quoted
 
 _NAMED_GAPS = 3
 
@@ -69,6 +69,6 @@ def _gap_reasons(values: Floats, columns: Sequence[str]) -> list[str]:
             if names := [
                 columns[at] for at in np.flatnonzero(np.frombuffer(pattern, np.uint8) == kind).tolist()
             ]:
-                parts.append(f"{word} value in {listing(names, _NAMED_GAPS)}")
+                parts.append(f"{word} value in {quoted(names, _NAMED_GAPS)}")
         texts[pattern] = "; ".join(parts)
     return [texts[pattern] for pattern in patterns]

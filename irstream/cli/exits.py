@@ -12,9 +12,9 @@ from contextlib import contextmanager
 from typing import Any
 
 from irstream.errors import InputError, IrstreamError
-from irstream.present.text import printable
 from irstream.storage import without_secrets
 from irstream.storage.credentials import with_environment
+from irstream.text.safety import printable
 
 BAD_INPUT, FAILURE = 2, 3
 

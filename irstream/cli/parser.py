@@ -37,7 +37,7 @@ class _Parser(ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         """One line, without the usage, and without a value that may be a misplaced secret."""
-        from irstream.present.text import printable
+        from irstream.text.safety import printable
 
         if message.startswith("unrecognized"):
             message = re.sub(r"=\S+", "=***", message)

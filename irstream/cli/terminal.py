@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from irstream.observer import Observer, observing
 from irstream.present.files import strict_json
 from irstream.present.summaries import Summary
-from irstream.present.text import printable
 from irstream.storage import storage_errors
+from irstream.text.safety import printable
 
 if TYPE_CHECKING:
     from rich.progress import Progress

@@ -6,28 +6,20 @@ used only for the very same question about the same source, and `Reader` checks 
 
 from __future__ import annotations
 
-import base64
-import hashlib
-import json
 import os
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any
 
-import numpy as np
-
 from irstream import documents
-from irstream.arrays import Moments
+from irstream.engine.results import Unstorable, digest, from_json, to_json
 from irstream.errors import InputError
-from irstream.estimate.pull import Pulled
-from irstream.estimate.survey import Surveyed
-from irstream.estimate.weigh import Weighed
 from irstream.storage import Location, locate, read_file, storage_errors, write_file
 from irstream.table.rows import Rows
 
-VERSION = 1
-_RECORDS: dict[str, Any] = {record.__name__: record for record in (Moments, Pulled, Surveyed, Weighed)}
+VERSION = 2
 _folder: ContextVar[Location | None] = ContextVar("irstream_checkpoint", default=None)
 
 
@@ -52,18 +44,22 @@ class Checkpoint:
 
     def __init__(self, folder: Location, rows: Rows) -> None:
         source = (rows.name, rows.columns, [(block.start, block.size) for block in rows.blocks])
-        self.folder, self.prefix = os.fspath(folder).rstrip("/"), f"pass-{_digest(source)}-"
+        self.folder, self.prefix = os.fspath(folder).rstrip("/"), f"pass-{digest(source)}-"
 
     def save(self, number: int, statistic: object, result: object, checksum: int) -> None:
         """Store a pass's result and the checksum of the cells that it read."""
-        content = {"question": _digest(statistic), "cells": checksum, "result": _encode(result)}
+        try:
+            content = {"question": digest(statistic), "cells": checksum, "result": to_json(result)}
+        except Unstorable as error:
+            warnings.warn(f"A pass is left out of the checkpoint: {error}.", RuntimeWarning, stacklevel=1)
+            return
         write_file(self._file(number), documents.encode("checkpoint", VERSION, content))
 
     def load(self, number: int, statistic: object) -> tuple[Any, int] | None:
         """What `save` stored for this very pass. A missing, damaged or newer file only costs the read."""
-        with suppress(InputError):
+        with suppress(InputError, Unstorable):
             question, result, checksum = decode(read_file(self._file(number)))
-            if question == _digest(statistic):
+            if question == digest(statistic):
                 return result, checksum
         return None
 
@@ -83,41 +79,6 @@ def decode(raw: bytes) -> tuple[str, Any, int]:
     """A checkpoint file's question, result and checksum of the cells."""
 
     def build(content: dict[str, Any]) -> tuple[str, Any, int]:
-        return str(content["question"]), _decode(content["result"]), int(content["cells"])
+        return str(content["question"]), from_json(content["result"]), int(content["cells"])
 
     return documents.decode(raw, "checkpoint", VERSION, build, "of this run", "Delete it.")
-
-
-def _digest(value: object) -> str:
-    return hashlib.sha256(json.dumps(_encode(value)).encode()).hexdigest()[:16]
-
-
-def _encode(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
-        data = base64.b64encode(value.tobytes()).decode()
-        return {"array": data, "type": value.dtype.str, "shape": value.shape}
-    if isinstance(value, float | np.floating):
-        return {"float": float(value).hex()}
-    if isinstance(value, np.generic):
-        return value.item()
-    if hasattr(value, "_fields"):
-        return {"record": type(value).__name__, "fields": [_encode(item) for item in value]}
-    if isinstance(value, tuple | list):
-        return [_encode(item) for item in value]
-    if hasattr(value, "__dict__"):  # a statistic, which is only ever digested
-        return [type(value).__name__, _encode(list(vars(value).values()))]
-    return value
-
-
-def _decode(value: Any) -> Any:
-    if isinstance(value, list):
-        return tuple(_decode(item) for item in value)
-    if not isinstance(value, dict):
-        return value
-    if "array" in value:
-        return np.frombuffer(base64.b64decode(value["array"]), np.dtype(value["type"])).reshape(
-            value["shape"]
-        )
-    if "float" in value:
-        return float.fromhex(value["float"])
-    return _RECORDS[value["record"]](*_decode(value["fields"]))

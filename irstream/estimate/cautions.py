@@ -7,10 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from irstream.arrays import Moments
-from irstream.estimate.sample import Sample, listing
+from irstream.estimate.sample import Sample
 from irstream.estimate.settings import BREAKDOWN
 from irstream.estimate.verify import Outcome
 from irstream.estimate.working import Model
+from irstream.text.wording import quoted
 
 _SKEW_SHIFT = 0.05  # standard deviations
 
@@ -49,7 +50,7 @@ def about_fit(model: Model, outcome: Outcome, rows: int) -> Iterator[str]:
             )
             return
     if share > epsilon + 1e-6:
-        yield f"{share:.2%} of the rows are too far out to compute with, and were dropped despite epsilon."
+        yield f"{share:.2%} of the rows are too far out to compute with, and were trimmed despite epsilon."
     if model.target is not None and run.excess > max(1.0, 2 * model.noise(len(model.points))):
         known = "baseline" if model.baseline else "given covariance"
         remedy = raise_it if share >= 0.99 * epsilon else "Check that it is the right one for these data."
@@ -66,7 +67,7 @@ def about_skew(sample: Sample, model: Model, unclustered: Moments, kept: Moments
     names = [sample.columns[index] for index in np.argsort(-moved) if moved[index] > _SKEW_SHIFT]
     if names:
         yield (
-            f"Trimming moved the mean of {listing(names)} by up to {moved.max():.2g} standard deviations. "
+            f"Trimming moved the mean of {quoted(names)} by up to {moved.max():.2g} standard deviations. "
             "The trimmed rows are not clearly apart from the rest, so skew may be the cause, not bad rows. "
             "To tell them apart, give a baseline fitted on data that you trust (`irstream baseline`)."
         )

@@ -12,13 +12,13 @@ from irstream.arrays import Floats, Moments, squared_norms
 from irstream.estimate.core import Core, tied_variances
 from irstream.estimate.loop import Run
 from irstream.estimate.working import Model
-from irstream.model.rule import Quadratic
+from irstream.model.rule import Likeness, Projection, Quadratic, Score
 from irstream.model.tails import commonest, copy_radius, noise_margin, tail_limit, tail_weight, valleys
 from irstream.model.units import RIDGE
 from irstream.solvers import Cloud, Form
 from irstream.solvers.spectrum import largest, leading
 
-Proposal = tuple[Quadratic, float] | None
+Proposal = tuple[Score, float] | None
 
 # Distances here are squared, in standard deviations of the good rows.
 _OFF_TARGET = 6.0
@@ -26,7 +26,6 @@ _OFF_CORE = 15.0
 _LOPSIDED = 0.7
 _LIGHT_TAILS = 1.3
 _SMALL = 0.05
-_BACK = 100.0
 
 
 def excess_scores(excess: Floats, centre: Floats, noise: float) -> list[Quadratic]:
@@ -137,7 +136,7 @@ def copies(cloud: Cloud, model: Model, noise: float) -> Proposal:
     else:
         without, within = cloud.moments(others.astype(float)), cloud.total
         unusual = _misfit(without, model.target) < _misfit(within, model.target) - (noise / 2) ** 2
-    return (replace(Quadratic.distance(point), radial=-1.0), -copy_radius(point)) if unusual else None
+    return (Likeness(point), -copy_radius(point)) if unusual else None
 
 
 def one_side(cloud: Cloud, run: Run, noise: float) -> Proposal:
@@ -164,8 +163,7 @@ def one_side(cloud: Cloud, run: Run, noise: float) -> Proposal:
     if not len(edges) or edges[-1] == ordered[-1]:
         return None
     edge = (edges[-1] + ordered[ordered > edges[-1]][0]) / 2
-    # Seen from far behind the mean, the squared distance along the axis orders rows from side to side.
-    return Quadratic(mean - _BACK * axis, axis[:, None], np.ones(1), 0.0), (_BACK + edge) ** 2
+    return Projection(mean, axis), float(edge)
 
 
 def looks_gaussian(cloud: Cloud, run: Run, noise: float) -> bool:

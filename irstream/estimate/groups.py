@@ -13,9 +13,10 @@ from irstream.arrays import Floats
 from irstream.engine.blas import one_blas_thread
 from irstream.engine.reader import Narrowed, Reader
 from irstream.engine.reductions import Statistic
+from irstream.engine.shuffle import map_groups
 from irstream.errors import InputError
 from irstream.estimate.fit import fit
-from irstream.estimate.grouped import Census, PerGroup, map_groups
+from irstream.estimate.grouped import Census, PerGroup
 from irstream.estimate.questions import Asking, answer
 from irstream.estimate.request import Request
 from irstream.estimate.sample import check_complete, empty_warning, sample_from, sample_size
@@ -128,11 +129,11 @@ def _fit_group(request: Request, columns: tuple[str, ...], found: Surveyed) -> A
     )
 
 
-def _fit_small(request: Request, columns: tuple[str, ...], found: Surveyed) -> _Group:
+def _fit_small(request: Request, columns: tuple[str, ...], values: Floats) -> _Group:
     def unasked(statistic: Statistic[Any]) -> None:
         raise AssertionError("a group that is held whole needs no pass")
 
-    return answer(_fit_group(request, columns, found), unasked)
+    return answer(_fit_group(request, columns, Survey.rows(values, np.arange(len(values)))), unasked)
 
 
 def _fit_large(reader: Reader, request: Request, sizes: dict[Any, int]) -> dict[Any, _Group]:

@@ -96,7 +96,7 @@ class Run:
         """The worst eigenvalue of the weighted covariance minus the target."""
         return self.history[-1].objective if self.solution is None else self.solution.excess
 
-    def cut(self) -> Cut | None:
+    def cut(self) -> Cut[Quadratic] | None:
         """The weights as a rule."""
         solution = self.solution
         if solution is None:

@@ -3,18 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import nullcontext
-from dataclasses import replace
 from typing import Any
 
-from irstream.engine.blas import one_blas_thread
-from irstream.engine.reader import Reader, with_reader
-from irstream.estimate.fit import fit
-from irstream.estimate.per_row import Origin
-from irstream.estimate.questions import answer
+from irstream.estimate.fitter import Fitter, with_fitter
 from irstream.estimate.request import Request, ungrouped
 from irstream.estimate.result import Estimate
-from irstream.estimate.sample import Sample, draw_sample
+from irstream.estimate.sample import Sample
 from irstream.estimate.search import Caution
 from irstream.formats.opening import open_rows
 from irstream.model.baseline import Baseline
@@ -22,8 +16,6 @@ from irstream.solvers import sdp
 from irstream.storage import Location
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Rows
-
-_WIDE = 2000  # only from so many columns on do the coordinator's products gain from several BLAS threads
 
 
 def robust_mean(
@@ -105,16 +97,13 @@ def estimate_rows(
     caution: Caution = Caution(),  # noqa: B008
 ) -> tuple[Estimate, Sample]:
     """The estimate of opened rows, and the sample that it started from."""
-    origin = Origin(replace(rows, blocks=()), options)
-    request, rows = request.bind(rows)
+    request, used = request.bind(rows)
     settings = request.settings
-    if settings.solver == "sdp" and rows.size > 10 * sdp.MOST_ROWS:  # hopeless, whatever is skipped
-        sdp.check_size(rows.size, len(rows.columns))
+    if settings.solver == "sdp" and used.size > 10 * sdp.MOST_ROWS:  # hopeless, whatever is skipped
+        sdp.check_size(used.size, len(used.columns))
 
-    def work(reader: Reader) -> tuple[Estimate, Sample]:
-        sample = draw_sample(reader, settings.missing, settings.seed, precise=settings.tol is not None)
-        estimate = answer(fit(sample, request, caution), reader.read)
-        return replace(estimate, passes=reader.passes, _origin=origin), sample
+    def work(fitter: Fitter) -> tuple[Estimate, Sample]:
+        sample = fitter.sample(settings)
+        return fitter.estimate(sample, request, caution), sample
 
-    with one_blas_thread() if len(rows.columns) < _WIDE else nullcontext():
-        return with_reader(rows, work)
+    return with_fitter(rows, options, used, work)

@@ -32,4 +32,4 @@ def paper_run(model: Model, settings: Settings, screens: Screens, epsilon: float
     )
     if not epsilon:
         return replace(untrimmed(screens.cloud, program), gap=0.0)  # the only weights there are
-    return reweight(screens.cloud, program, model.centre, max(epsilon * screens.size - screens.dropped, 0))
+    return reweight(screens.cloud, program, model.centre, max(epsilon * screens.size - screens.trimmed, 0))

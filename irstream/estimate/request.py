@@ -8,13 +8,16 @@ from typing import Any
 
 from irstream.arrays import Floats
 from irstream.errors import InputError
-from irstream.estimate.sample import Sample, listing
-from irstream.estimate.settings import Settings, checked_covariance
-from irstream.model.baseline import Baseline, positions_in, restrict
+from irstream.estimate.sample import Sample
+from irstream.estimate.settings import Settings
+from irstream.model.baseline import Baseline, restrict
+from irstream.model.covariance import checked_covariance
+from irstream.model.matching import match
 from irstream.storage import StorageOptions
 from irstream.table.columns import match_columns
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Rows
+from irstream.text.wording import quoted
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,26 +65,21 @@ class Request:
             if matrix is not None:
                 matrix = checked_covariance(matrix, len(rows.columns))
             return replace(self, covariance=matrix, columns=rows.columns), rows
-        positions = positions_in(self.baseline, rows)
-        lost = [
-            name for name, position in zip(self.baseline.columns, positions, strict=True) if position is None
-        ]
-        if lost:
+        matching = match(self.baseline.columns, self.baseline.named, rows)
+        if matching.lost:
             raise InputError(
-                f"The baseline is for other columns: {rows.name} has {listing(list(rows.columns))}, and "
-                f"lacks {listing(lost)}. Use the baseline of this table, or fit a new one."
+                f"The baseline is for other columns: {rows.name} has {quoted(rows.columns)}, and "
+                f"lacks {quoted(matching.lost)}. Use the baseline of this table, or fit a new one."
             )
-        pairs = sorted((position, index) for index, position in enumerate(positions) if position is not None)
-        baseline = restrict(self.baseline, [index for _, index in pairs])
-        matched = rows.take([position for position, _ in pairs])
-        extra = tuple(sorted(set(rows.columns) - set(matched.columns), key=rows.columns.index))
+        baseline, matched = matching.shared(self.baseline, rows)
+        extra = tuple(matching.new)
         request = Request(self.settings, baseline.covariance, baseline, matched.columns)
         if not extra:
             return request, matched
         if not rows.named:  # positions are no names, so they match only if the others prove to be empty
             return replace(request, unmatched=extra), rows
         left_out = {**rows.left_out, **dict.fromkeys(extra, "not in the baseline")}
-        warning = f"Left out, not being in the baseline: {listing(list(extra))}."
+        warning = f"Left out, not being in the baseline: {quoted(extra)}."
         return request, replace(matched, left_out=left_out, warnings=(*rows.warnings, warning))
 
     def known_for(self, sample: Sample) -> tuple[Floats | None, Baseline | None]:
@@ -115,7 +113,7 @@ def _in_order(covariance: Any, rows: Rows) -> Any:
         return covariance.iloc[places[0], places[1]]
     if any(isinstance(label, str) for label in covariance.columns):
         raise InputError(
-            f"covariance is not labelled with {listing(list(rows.columns))} along both axes. "
+            f"covariance is not labelled with {quoted(rows.columns)} along both axes. "
             "Give the matrix of these columns, or a plain array in their order."
         )
     return covariance

@@ -13,8 +13,9 @@ import numpy as np
 from irstream.arrays import Floats
 from irstream.engine.reductions import map_rows
 from irstream.estimate.loop import Step
-from irstream.estimate.per_row import Origin, flagged_table
+from irstream.estimate.opener import Opener
 from irstream.estimate.settings import check_count
+from irstream.estimate.worst import flagged_table
 from irstream.model.judge import Judge
 
 if TYPE_CHECKING:
@@ -64,7 +65,7 @@ class Estimate:
     warnings: tuple[str, ...]
     _mass: float = field(repr=False)
     _build_judge: Callable[[], Judge] = field(repr=False)
-    _origin: Origin = field(repr=False, default=Origin())
+    _opener: Opener = field(repr=False, default=Opener())
 
     def weights(self, data: Any) -> Any:
         """Each row's weight. On the fitted data they sum to 1, and the weighted rows sum to `mean`.
@@ -89,11 +90,11 @@ class Estimate:
         (signed, in standard deviations from what the other columns predict) and `reason` (the same in words).
         """
         check_count("most", most)
-        return flagged_table(self._origin.open(data, self.columns), self._judge, most)
+        return flagged_table(self._opener.open(data, self.columns), self._judge, most)
 
     def to_xarray(self) -> Any:
         """The mean as xarray data, with the input's coordinates and attributes if it had any."""
-        return self._origin.to_xarray(self.columns, self.mean)
+        return self._opener.to_xarray(self.columns, self.mean)
 
     def to_dict(self) -> dict[str, Any]:
         """The result in JSON types, as `irstream estimate --json` prints it."""
@@ -125,7 +126,7 @@ class Estimate:
         return self._build_judge()
 
     def _per_row(self, data: Any, function: Callable[[Floats], Any], dtype: type) -> Any:
-        return map_rows(self._origin.open(data, self.columns), function, np.dtype(dtype))
+        return map_rows(self._opener.open(data, self.columns), function, np.dtype(dtype))
 
 
 def judge_of(estimate: Estimate) -> Judge:

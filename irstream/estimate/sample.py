@@ -10,6 +10,7 @@ from irstream.arrays import Floats
 from irstream.engine.reader import Reader
 from irstream.errors import InputError
 from irstream.estimate.survey import Survey, Surveyed
+from irstream.text.wording import quoted
 
 _CELLS, _MOST_CELLS = 3_200_000, 20_000_000
 _FEWEST_ROWS, _MOST_ROWS = 20_000, 65_536
@@ -91,13 +92,7 @@ def sample_from(
 
 def empty_warning(names: list[str]) -> str:
     """What to say of columns that are empty throughout."""
-    return f"Left out, being empty in every row: {listing(names)}."
-
-
-def listing(names: list[str], most: int = 6) -> str:
-    """Column names for a message."""
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(map(repr, names[:most])) + more
+    return f"Left out, being empty in every row: {quoted(names)}."
 
 
 def _blame(found: Surveyed, columns: tuple[str, ...]) -> str:

@@ -85,19 +85,19 @@ class Search:
     def run(self) -> Run:
         """Screen and solve in turn, until no more evidence turns up."""
         model, screens = self.model, self.screens
-        self._part([Quadratic.distance(self.centre)])
+        self._screen_cluster([Quadratic.distance(self.centre)])
         if model.target is not None and self.settings.two_sided:
             self._screen(evidence.copies(screens.cloud, model, self.noise))
-        tail_is_cut = self._cut_baseline_tail()
+        tail_is_screened = self._screen_baseline_tail()
         for _ in range(_ROUNDS):
-            if self._part(self._excess_scores(self.program.target)):
+            if self._screen_cluster(self._excess_scores(self.program.target)):
                 continue
             run = self._solve_and_screen()
             if run is None:
                 continue
-            if tail_is_cut or not self._cut_tail(run):
+            if tail_is_screened or not self._screen_tail(run):
                 break
-            tail_is_cut = True
+            tail_is_screened = True
         else:
             run = self._solve(self.program)
         assert run is not None
@@ -107,11 +107,11 @@ class Search:
         """The solver's run, unless it reveals one more screen."""
         cloud, model = self.screens.cloud, self.model
         run = self._solve(self.program)
-        if self._part_trimmed(run):
+        if self._screen_trimmed(run):
             return None
         if self.settings.two_sided and evidence.variance_is_missing(cloud, run, model, self.noise):
             other = self._solve(replace(self.program, two_sided=True, price=_TWO_SIDED_PRICE), always=True)
-            if self._part_trimmed(other):
+            if self._screen_trimmed(other):
                 return None
             filled = not evidence.variance_is_missing(cloud, other, model, self.noise)
             if filled and evidence.looks_gaussian(cloud, other, self.noise):
@@ -150,35 +150,35 @@ class Search:
         excess = self.screens.cloud.total.covariance - reference
         return evidence.excess_scores(excess, self.centre, self.noise * self.program.unit)
 
-    def _part_trimmed(self, run: Run) -> bool:
+    def _screen_trimmed(self, run: Run) -> bool:
         if run.solution is None or run.solution.weights.min() > 0.5:
             return False
-        return self._part(self._excess_scores(run.moments.covariance) + evidence.solver_score(run))
+        return self._screen_cluster(self._excess_scores(run.moments.covariance) + evidence.solver_score(run))
 
-    def _part(self, scores: list[Quadratic]) -> bool:
+    def _screen_cluster(self, scores: list[Quadratic]) -> bool:
         """Screen out the first cluster that one of the scores shows."""
         model = self.model
         if model.target is None:
-            return any(self._part_unknown(score) for score in scores)
+            return any(self._screen_apart(score) for score in scores)
         return any(
             self._screen(evidence.cluster_off_target(self.screens.cloud, s, model, self.noise))
             for s in scores
         )
 
-    def _part_unknown(self, candidate: Quadratic) -> bool:
+    def _screen_apart(self, candidate: Quadratic) -> bool:
         screens, caution = self.screens, self.caution
         clusters = evidence.clusters_apart(screens.cloud, candidate, self.model)
         for score, threshold, count, distance in clusters:
-            large = screens.dropped + count > caution.most_cluster * screens.size
+            large = screens.trimmed + count > caution.most_cluster * screens.size
             bar = caution.far_apart if large else caution.apart + _PER_SHARE * count / screens.size
             if distance >= bar:
-                dropped = self._screen((score, threshold))
+                screened = self._screen((score, threshold))
                 if distance >= _NO_SKEW:
                     self.unclustered = screens.cloud.total
-                return dropped
+                return screened
         return False
 
-    def _cut_baseline_tail(self) -> bool:
+    def _screen_baseline_tail(self) -> bool:
         """Screen rows that are far by the baseline's own tail. Says whether there is such a tail to go by."""
         model = self.model
         if model.baseline is None or self.settings.scale == "none":
@@ -190,12 +190,12 @@ class Search:
         self._screen((distance, profile.far_distance * size * widening))
         return True
 
-    def _cut_tail(self, run: Run) -> bool:
+    def _screen_tail(self, run: Run) -> bool:
         """Screen rows that are far by the tail of the rows that were kept."""
         cloud = self.screens.cloud
         if self.model.target is None and len(cloud.points) > FEW_ROWS:
             self.core = find_core(cloud.points)
-            most_share = self.caution.most_cluster - self.screens.dropped / self.screens.size
+            most_share = self.caution.most_cluster - self.screens.trimmed / self.screens.size
             proposal = None if self.core is None else evidence.off_core(self.core, most_share, self.rows)
             if proposal is not None:
                 return self._screen(proposal)

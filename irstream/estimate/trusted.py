@@ -32,7 +32,7 @@ def fit_baseline(
 ) -> Baseline:
     """Summarise a batch that you trust, of any size, for `robust_mean`, `check` and `clean`.
 
-    A few grossly wrong rows in it are set aside, and `Baseline.epsilon` says how many. Give it at least ten
+    A few grossly wrong rows in it are trimmed, and `Baseline.epsilon` says how many. Give it at least ten
     rows a column. The arguments are those of `robust_mean`.
     """
     options, request = ungrouped(columns=columns, **reading), Request.of(missing=missing, seed=seed)
@@ -53,7 +53,7 @@ def fit_baseline(
         )
     if estimate.epsilon > 0.01:
         warnings.append(
-            f"{estimate.epsilon:.1%} of the trusted rows lie far from the rest and were set aside. Rows "
+            f"{estimate.epsilon:.1%} of the trusted rows lie far from the rest and were trimmed. Rows "
             "like them will be flagged. If they are a population of their own, give each its own baseline."
         )
     return Baseline(

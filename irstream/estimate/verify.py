@@ -45,7 +45,7 @@ class Outcome:
     def of_whole(cls, screens: Screens, run: Run) -> Outcome:
         """The outcome where the sample is the table."""
         trimmed = 0 if run.solution is None else int(np.count_nonzero(run.solution.weights < 0.5))
-        flagged = screens.dropped + trimmed
+        flagged = screens.trimmed + trimmed
         return cls(
             rule_of(screens, run), run, run.moments, flagged, run.gap, run.program.tolerance, screens.wanted
         )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from irstream.arrays import Floats, Integers, Moments, complete_rows, squared_norms
-from irstream.model.rule import Cut, Frame, Rule, tiles, weights_from
+from irstream.model.rule import Cut, Frame, Quadratic, Rule, tiles, weights_from
 from irstream.table.rows import Cells
 
 # Severities are counted in bins that are 1/128 of a ramp wide near 0 and grow with the distance from it.
@@ -18,7 +18,7 @@ _UPPER_EDGES = np.sinh((np.arange(1, _BINS + 1) - _BINS // 2) / _PER_UNIT)
 
 
 class Weighed(NamedTuple):
-    """One rule's sums. `capped_sum` is Σ min(score, pivot) over the rows that no screen drops.
+    """One rule's sums. `capped_sum` is Σ min(score, pivot) over the rows that no screen trims.
 
     `histogram` counts severities, and `rivals` holds each rival's total weight and then its weighted sum.
     """
@@ -55,7 +55,7 @@ class Weigh:
     frame: Frame
     rule: Rule
     pivot: float = 0.0
-    rivals: tuple[Cut | None, ...] = ()
+    rivals: tuple[Cut[Quadratic] | None, ...] = ()
     label = "weights"
 
     def block(self, cells: Cells, start: int) -> Weighed:

@@ -17,7 +17,7 @@ from irstream.model.rule import Cut, Frame, Quadratic
 from irstream.model.tails import spectral_noise
 from irstream.solvers.spectrum import largest
 
-# A row this many typical distances out is dropped whatever ε is. It could hold no weight that matters, and
+# A row this many typical distances out is trimmed whatever ε is. It could hold no weight that matters, and
 # its square would swamp every other row's.
 _BEYOND_REACH = 1e7
 
@@ -43,7 +43,7 @@ class Model:
     target: Floats | None
     rank: float
     lattice: Floats
-    guard: Cut
+    guard: Cut[Quadratic]
     baseline: Baseline | None
 
     def noise(self, rows: float) -> float:
@@ -94,17 +94,17 @@ def build_model(
 
 def _frame(sample: Sample, settings: Settings, covariance: Floats | None) -> tuple[Frame, Floats | None]:
     values = sample.values
-    origin = units.column_medians(values)
+    anchor = units.column_medians(values)
     if covariance is not None and settings.scale == "auto":
-        return units.whitened(origin, covariance)
+        return units.whitened(anchor, covariance)
     if covariance is not None and covariance.any():
         size = largest(covariance)
-        return Frame(origin, np.full(len(origin), math.sqrt(size))), covariance / size
+        return Frame(anchor, np.full(len(anchor), math.sqrt(size))), covariance / size
     if settings.scale == "none" or settings.isotropic:
-        return Frame(origin, np.full(len(origin), units.common_scale(values, origin))), None
-    scale = units.column_scales(values, origin)
+        return Frame(anchor, np.full(len(anchor), units.common_scale(values, anchor))), None
+    scale = units.column_scales(values, anchor)
     if scale.all():
-        return Frame(origin, scale), None
+        return Frame(anchor, scale), None
     # A column that is constant in a sample may still vary in a rare row, so only then does it stay.
     active = np.flatnonzero(scale) if sample.whole and scale.any() else None
-    return Frame(origin, np.where(scale > 0, scale, units.constant_scales(origin)), active=active), None
+    return Frame(anchor, np.where(scale > 0, scale, units.constant_scales(anchor)), active=active), None

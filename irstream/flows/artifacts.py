@@ -9,8 +9,8 @@ from prefect import get_run_logger
 from prefect.artifacts import create_markdown_artifact
 
 from irstream.present.summaries import Summary
-from irstream.present.text import markdown, printable
 from irstream.storage import Location, redact
+from irstream.text.safety import markdown, printable
 
 
 def slug(data: Location) -> str:

@@ -15,9 +15,9 @@ from irstream.flows.artifacts import publish
 from irstream.flows.declaring import Address, declare
 from irstream.flows.stages import library_options, running
 from irstream.present import summaries
-from irstream.present.text import printable
 from irstream.storage import absolute, redact
 from irstream.storage.destination import check_destination
+from irstream.text.safety import printable
 
 
 class CheckFailed(IrstreamError):

@@ -9,7 +9,7 @@ from urllib.parse import unquote
 
 from irstream import storage
 from irstream.errors import InputError, NotFoundError
-from irstream.table.columns import listing
+from irstream.text.wording import listing
 
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 _TABLE_FORMATS = {"_delta_log": "Delta Lake", ".hoodie": "Hudi"}

@@ -17,9 +17,9 @@ from irstream.formats.source import Source
 from irstream.formats.unread import Unread
 from irstream.formats.zarr import Zarr
 from irstream.storage.destination import Target
-from irstream.table.columns import listing
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Rows
+from irstream.text.wording import listing
 
 if TYPE_CHECKING:
     from irstream.formats.writer import Writer

@@ -10,13 +10,11 @@ import numpy as np
 
 from irstream import documents
 from irstream.arrays import Floats, squared_norms
-from irstream.estimate.settings import checked_covariance
+from irstream.model.covariance import checked_covariance
 from irstream.model.profile import Profile
 from irstream.model.tails import spectral_noise
 from irstream.model.units import whitened
 from irstream.storage import Location, StorageOptions, read_file, redact, write_file
-from irstream.table.columns import match_columns
-from irstream.table.rows import Rows
 
 VERSION = 1
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
@@ -33,7 +31,7 @@ class Baseline:
         mean: The trusted rows' mean.
         covariance: Their covariance (Σ in the paper).
         rows: How many complete rows the batch had.
-        epsilon: The share of them that were set aside as gross errors.
+        epsilon: The share of them that were trimmed as gross errors.
         warnings: What the user should know about the fit. They are not saved.
         left_out: The reason for each column of the batch that was not used. It is not saved either.
     """
@@ -89,18 +87,6 @@ def covariance_noise(baseline: Baseline, rows: float, rank: float | None = None)
     """How far the covariance of so many good rows strays from the baseline's, in its worst direction."""
     variance = (1 / rows + 1 / baseline.rows) * baseline.profile.noise_factor
     return max(spectral_noise(rank or len(baseline.columns), variance), baseline.profile.noise_floor)
-
-
-def positions_in(baseline: Baseline, rows: Rows) -> list[int | None]:
-    """Where each of the baseline's columns is among the rows', or None where it is lost."""
-    return locate_columns(baseline.columns, baseline.named, rows)
-
-
-def locate_columns(columns: Sequence[str], named: bool, rows: Rows) -> list[int | None]:
-    """Match columns by name or, where only one side has names and the counts agree, by position."""
-    if named != rows.named and len(columns) == len(rows.columns):
-        return list(range(len(columns)))
-    return list(match_columns(columns, rows.columns))
 
 
 def restrict(baseline: Baseline, positions: Sequence[int]) -> Baseline:

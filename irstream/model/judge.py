@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from irstream.arrays import Floats, Integers, Mask, squared_norms
-from irstream.model.rule import Frame, Quadratic, Rule, tiles, weights_from
+from irstream.model.rule import Frame, Likeness, Quadratic, Rule, tiles, weights_from
 from irstream.solvers.spectrum import leading
 
 BLAMED = 3
@@ -135,6 +135,6 @@ class Judge:
     def _copied(self, points: Floats) -> Mask:
         copied = np.zeros(len(points), bool)
         for screen in self.rule.screens:
-            if screen.score.radial == -1 and not len(screen.score.gains) and screen.threshold > -0.01:
+            if isinstance(screen.score, Likeness):
                 copied |= screen.score(points, squared_norms(points)) > screen.threshold
         return copied

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from irstream.arrays import Floats, Integers, squared_norms
+
+Score = Callable[[Floats, Floats], Floats]  # of some points, given their squared lengths
+S = TypeVar("S", bound=Score, covariant=True)
 
 _TILE_CELLS = 600_000  # stays in the shared cache; smaller tiles lose more to Python than they gain
 _TILE_ROWS = 1024
@@ -22,12 +26,12 @@ def tiles(values: Floats) -> Iterator[Floats]:
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """Working units: a row x becomes the point ((x − origin) / scale) @ whitening.
+    """Working units: a row x becomes the point ((x − anchor) / scale) @ whitening.
 
-    `active` lists the columns that take part, if not all do. The others stay at their origin.
+    `active` lists the columns that take part, if not all do. The others stay at their anchor.
     """
 
-    origin: Floats
+    anchor: Floats
     scale: Floats
     whitening: Floats | None = None
     active: Integers | None = None
@@ -35,24 +39,24 @@ class Frame:
     @property
     def width(self) -> int:
         """The number of a point's coordinates."""
-        return len(self.origin if self.active is None else self.active)
+        return len(self.anchor if self.active is None else self.active)
 
     def standardise(self, values: Floats) -> Floats:
-        """(x − origin) / scale, in the precision of the values where that is safe."""
-        origin, scale = self.origin, self.scale
+        """(x − anchor) / scale, in the precision of the values where that is safe."""
+        anchor, scale = self.anchor, self.scale
         if self.active is not None:
-            values, origin, scale = values.take(self.active, axis=1), origin[self.active], scale[self.active]
+            values, anchor, scale = values.take(self.active, axis=1), anchor[self.active], scale[self.active]
         single = (
             values.dtype == np.float32 and _SINGLE_RANGE[0] < scale.min() <= scale.max() < _SINGLE_RANGE[1]
         )
         if not single:
-            standard: Floats = values - origin
+            standard: Floats = values - anchor
             standard /= scale
             return standard
-        rounded = origin.astype(np.float32)
+        rounded = anchor.astype(np.float32)
         standard = np.subtract(values, rounded)
-        if (rounded != origin).any():
-            standard -= (origin - rounded).astype(np.float32)
+        if (rounded != anchor).any():
+            standard -= (anchor - rounded).astype(np.float32)
         standard /= scale.astype(np.float32)
         return standard
 
@@ -70,13 +74,13 @@ class Frame:
         mean, covariance = self.widen(mean), self.widen(self.widen(covariance).T)
         with np.errstate(over="ignore", invalid="ignore"):
             half = covariance / 2 * self.scale * self.scale[:, None]
-            return self.origin + self.scale * mean, half + half.T
+            return self.anchor + self.scale * mean, half + half.T
 
     def widen(self, numbers: Floats) -> Floats:
         """Numbers for the active columns along the last axis, with 0 for each other column."""
         if self.active is None:
             return numbers
-        wide = np.zeros((*numbers.shape[:-1], len(self.origin)))
+        wide = np.zeros((*numbers.shape[:-1], len(self.anchor)))
         wide[..., self.active] = numbers
         return wide
 
@@ -115,10 +119,31 @@ class Quadratic:
 
 
 @dataclass(frozen=True, eq=False)
-class Cut:
+class Likeness:
+    """The score that finds copies of one point: minus the squared distance from it."""
+
+    point: Floats
+
+    def __call__(self, points: Floats, norms: Floats) -> Floats:
+        return -Quadratic.distance(self.point)(points, norms)
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """The score that cuts off a half-space: how far a point lies from `centre` along the unit `axis`."""
+
+    centre: Floats
+    axis: Floats
+
+    def __call__(self, points: Floats, norms: Floats) -> Floats:
+        return (points @ self.axis.astype(points.dtype)).astype(float) - self.centre @ self.axis
+
+
+@dataclass(frozen=True, eq=False)
+class Cut(Generic[S]):
     """Trims the points of high score: not at all up to `threshold`, and wholly from one `ramp` above."""
 
-    score: Quadratic
+    score: S
     threshold: float
     ramp: float
 
@@ -128,7 +153,7 @@ class Cut:
 
 
 @dataclass(frozen=True, eq=False)
-class TabulatedCut(Cut):
+class TabulatedCut(Cut[Quadratic]):
     """A cut whose shares were solved row by row: they are looked up by score."""
 
     scores: Floats
@@ -142,12 +167,12 @@ class TabulatedCut(Cut):
 class Rule:
     """A row's weight, between 0 and 1: what the most severe cut leaves of it.
 
-    `screens` drop rows that are plainly apart, and `cut` is the solver's. `slack` eases all of them by so
+    `screens` trim rows that are plainly apart, and `cut` is the solver's. `slack` eases all of them by so
     many ramps, which brings the trimmed total within ε on rows that the coordinator has not seen.
     """
 
-    screens: tuple[Cut, ...] = ()
-    cut: Cut | None = None
+    screens: tuple[Cut[Score], ...] = ()
+    cut: Cut[Quadratic] | None = None
     slack: float = 0.0
 
     def severities(self, points: Floats, norms: Floats) -> tuple[Floats, Floats, Floats]:

@@ -23,25 +23,25 @@ def column_medians(values: Floats) -> Floats:
     return columns[:, middle].astype(float)
 
 
-def typical_offset(values: Floats, origin: Floats) -> float:
-    """How far the rows that are not on the origin typically lie from it, in their worst column."""
+def typical_offset(values: Floats, anchor: Floats) -> float:
+    """How far the rows that are not on the anchor typically lie from it, in their worst column."""
     with np.errstate(over="ignore"):
-        offsets = np.abs(values - origin).max(1)
+        offsets = np.abs(values - anchor).max(1)
     offsets = np.sort(offsets[offsets > 0])
     return float(min(offsets[(len(offsets) - 1) // 2], 1e300)) if len(offsets) else 1.0
 
 
-def column_scales(values: Floats, origin: Floats) -> Floats:
+def column_scales(values: Floats, anchor: Floats) -> Floats:
     """A robust standard deviation for each column, 0 for a constant one.
 
     It starts from the median deviation, and takes in ever larger deviations until the next one is far
     beyond their root mean square. So a long tail or a second mode counts, and a gross error does not.
-    Values equal to the origin are set aside at the start, or a 0/1 or mostly zero column would have no scale.
+    Values equal to the anchor are set aside at the start, or a 0/1 or mostly zero column would have no scale.
     """
     with np.errstate(over="ignore"):
-        deviations = np.abs(np.subtract(values.T, origin[:, None], order="C"))
+        deviations = np.abs(np.subtract(values.T, anchor[:, None], order="C"))
     deviations.sort()
-    count, columns = len(values), np.arange(len(origin))
+    count, columns = len(values), np.arange(len(anchor))
     deviating = np.count_nonzero(deviations, axis=1)
     typical = np.minimum(deviations[columns, count - 1 - deviating // 2], 1e300)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -56,30 +56,30 @@ def column_scales(values: Floats, origin: Floats) -> Floats:
     return typical * np.sqrt(np.maximum(means[columns, gross.argmax(1)], _RARE_VALUE**-2))
 
 
-def constant_scales(origin: Floats) -> Floats:
+def constant_scales(anchor: Floats) -> Floats:
     """Scales on which any real change in a constant column is far out."""
-    return _CONSTANT * np.where(origin == 0, 1, np.abs(origin))
+    return _CONSTANT * np.where(anchor == 0, 1, np.abs(anchor))
 
 
-def whitened(origin: Floats, covariance: Floats, ridge: float = RIDGE) -> tuple[Frame, Floats]:
+def whitened(anchor: Floats, covariance: Floats, ridge: float = RIDGE) -> tuple[Frame, Floats]:
     """The frame in which a covariance is nearly I, and that covariance in the frame."""
     scale = np.sqrt(np.maximum(covariance.diagonal(), 0))
-    scale = np.where(scale > 0, scale, constant_scales(origin))
+    scale = np.where(scale > 0, scale, constant_scales(anchor))
     correlation = covariance / scale / scale[:, None]
     if np.count_nonzero(correlation) == np.count_nonzero(correlation.diagonal()):
-        return Frame(origin, scale), correlation
+        return Frame(anchor, scale), correlation
     values, axes = np.linalg.eigh(correlation)
     values = np.maximum(values, 0)
-    return Frame(origin, scale, axes / np.sqrt(values + ridge)), np.diag(values / (values + ridge))
+    return Frame(anchor, scale, axes / np.sqrt(values + ridge)), np.diag(values / (values + ridge))
 
 
-def common_scale(values: Floats, origin: Floats) -> float:
+def common_scale(values: Floats, anchor: Floats) -> float:
     """One robust standard deviation for all columns."""
-    unit = typical_offset(values, origin)
+    unit = typical_offset(values, anchor)
     with np.errstate(over="ignore"):
-        squares = squared_norms((values - origin) / unit)
+        squares = squared_norms((values - anchor) / unit)
     squares = np.sort(squares[squares > 0])
-    return unit * float(np.sqrt(squares[(len(squares) - 1) // 2] / len(origin))) if len(squares) else 1.0
+    return unit * float(np.sqrt(squares[(len(squares) - 1) // 2] / len(anchor))) if len(squares) else 1.0
 
 
 def lattice(frame: Frame, values: Floats) -> Floats:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import math
-import re
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +13,7 @@ from irstream.estimate.result import Estimate
 from irstream.formats.zarr.results import is_replaceable, write_dataset
 from irstream.storage import Location, StorageOptions, suffix
 from irstream.storage.destination import check_destination
+from irstream.text.safety import spreadsheet
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,8 +21,6 @@ if TYPE_CHECKING:
 
 SUFFIXES = (".json", ".csv", ".parquet", ".zarr")
 _FACTS = ("rows", "skipped_rows", "flagged_rows", "epsilon", "converged")
-# What a spreadsheet would take for a formula. A signed number is none.
-_FORMULA = re.compile(r"(?![+-]?[\d.]+$)\s*[=+\-@]|[\t\r]")
 
 
 def check_output(location: Location, inputs: Iterable[Location | None], options: StorageOptions) -> None:
@@ -75,7 +73,7 @@ def _label(value: Any) -> str:
 
 
 def _defused(cell: Any) -> Any:
-    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+    return spreadsheet(cell) if isinstance(cell, str) else cell
 
 
 def _table(result: Estimate | pd.DataFrame) -> pd.DataFrame:

@@ -10,6 +10,7 @@ import numpy as np
 
 from irstream.estimate.result import Estimate
 from irstream.storage import Location, redact
+from irstream.text.wording import listing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -117,8 +118,7 @@ def _left_out(left_out: Mapping[str, str]) -> list[str]:
 
 
 def _names(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMES:,} more" if len(names) > _MOST_NAMES else ""
-    return ", ".join(name or "(no name)" for name in names[:_MOST_NAMES]) + more
+    return listing((name or "(no name)" for name in names), _MOST_NAMES, None)
 
 
 def _count(number: int, noun: str) -> str:

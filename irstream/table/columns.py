@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from irstream.errors import InputError
 from irstream.table.options import ReadOptions
+from irstream.text.wording import listing
 
 MAX_COLUMNS = 8192
 
@@ -101,13 +102,6 @@ def distinct(names: Iterable[str]) -> list[str]:
             taken.add(names[at])
         repeats.setdefault(name, 0)
     return names
-
-
-def listing(items: Iterable[str], most: int = 12) -> str:
-    """The first few items, for a message."""
-    items = list(items)
-    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
-    return ", ".join(item[:100] for item in items[:most]) + rest
 
 
 def match_columns(wanted: Sequence[str], available: Sequence[str]) -> list[int | None]:

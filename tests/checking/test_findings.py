@@ -12,8 +12,8 @@ import zarr
 
 import irstream
 from benchmarks.check_rates import FAULTS, is_right, plant, table
-from irstream.checking import bad_rows
 from irstream.errors import InputError
+from irstream.estimate.fitter import Fitter
 from irstream.observer import Observer, observing
 from irstream.table import sizes
 
@@ -154,10 +154,13 @@ def test_bad_rows_are_placed_with_one_more_read_at_most(baseline, batch, tmp_pat
     assert verdict.estimate.flags(store).sum().compute() == 4000
 
 
-def test_an_estimate_that_did_not_converge_warns(baseline, batch):
-    estimate = irstream.check(batch(1000), baseline).estimate
-    assert not list(bad_rows.unconverged(estimate))
-    assert [finding.level for finding in bad_rows.unconverged(replace(estimate, converged=False))] == ["warn"]
+def test_an_estimate_that_did_not_converge_warns(baseline, batch, monkeypatch):
+    rows, estimate = batch(1000), Fitter.estimate
+    assert irstream.check(rows, baseline).status == "pass"
+    monkeypatch.setattr(Fitter, "estimate", lambda *given: replace(estimate(*given), converged=False))
+    [finding] = irstream.check(rows, baseline).findings
+    assert finding.level == "warn"
+    assert "did not converge" in finding.message
 
 
 @pytest.mark.parametrize(

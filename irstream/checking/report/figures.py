@@ -10,10 +10,10 @@ import numpy as np
 
 from irstream.arrays import Floats
 from irstream.checking.examination import Evidence
-from irstream.checking.history import Run
+from irstream.checking.history import Entry
 from irstream.checking.movement import Movement
 from irstream.estimate.result import judge_of
-from irstream.present.wording import count_of_rows, number, percent, to_precision
+from irstream.text.wording import count_of_rows, number, percent, to_precision
 
 _BINS = 20  # on each side of the score from which rows are flagged
 _REACH = 1.0  # standard deviations from the middle of a column's plot to its edge
@@ -121,7 +121,7 @@ def worst_rows(evidence: Evidence) -> list[WorstRow]:
     ]
 
 
-def trend(runs: list[Run]) -> Chart | None:
+def trend(runs: list[Entry]) -> Chart | None:
     """The share of flagged rows in each run."""
     if len(runs) < 2:
         return None

@@ -7,9 +7,9 @@ from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from irstream.checking.examination import Evidence
-from irstream.checking.history import Run
+from irstream.checking.history import Entry
 from irstream.checking.report import figures
-from irstream.present import wording
+from irstream.text import wording
 
 if TYPE_CHECKING:
     from jinja2 import Template
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 TREND_RUNS = 30
 
 
-def render(run: Run, evidence: Evidence | None, runs: list[Run]) -> bytes:
+def render(run: Entry, evidence: Evidence | None, runs: list[Entry]) -> bytes:
     """The report of a run. `runs` make the trend, oldest first."""
     runs = runs[-TREND_RUNS:]
     content: dict[str, Any] = {"run": run, "verdict": run.verdict, "runs": runs, "trend": figures.trend(runs)}

@@ -5,7 +5,6 @@ from __future__ import annotations
 import codecs
 import csv
 import io
-import re
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -26,6 +25,7 @@ from irstream.formats.writer import Job, Writer, rewritten
 from irstream.storage.drafts import Draft
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Rows
+from irstream.text.safety import spreadsheet
 
 _COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".xz": "xz", ".zst": "zstd", ".zip": "zip"}
 _PLAIN = (".csv", ".tsv", ".txt")
@@ -34,7 +34,7 @@ _BIG_ENDIAN = {"utf-16": codecs.BOM_UTF16_BE, "utf-32": codecs.BOM_UTF32_BE}
 
 def as_text(reason: str) -> str:
     """The reason, such that a spreadsheet does not take it for a formula."""
-    return f"column {reason}" if re.match(r"\s*[-=+@＝＋－＠]", reason) else reason
+    return spreadsheet(reason, "column ")
 
 
 class CsvWriter(Writer):

@@ -16,6 +16,7 @@ from irstream.table import columns
 from irstream.table.options import ReadOptions
 from irstream.table.origin import Origin
 from irstream.table.rows import Block, Rows
+from irstream.text.wording import listing
 
 # Past this many cells in a row, even listing their names to pick a few is a large allocation.
 _MOST_NAMES = 2**22
@@ -131,7 +132,7 @@ def _data_variables(
     if options.variable is not None:
         at = columns.match_columns([options.variable], [variable.name for variable in variables])[0]
         if at is None:
-            found = columns.listing(_describe(variable) for variable in data if variable.name)
+            found = listing(_describe(variable) for variable in data if variable.name)
             remedy = f"Choose from {found}." if found else "It is a single array: leave the option out."
             raise InputError(f"--variable: there is no variable {options.variable!r} in {source}. {remedy}")
         data = [variables[at]]
@@ -155,7 +156,7 @@ def _place(
     data: list[Variable], left_out: dict[str, str], options: ReadOptions, source: str
 ) -> list[tuple[Variable, int]]:
     """Each variable that runs along the rows, with that axis."""
-    found = columns.listing(map(_describe, data))
+    found = listing(map(_describe, data))
     dimension = data[0].dims[0] if options.dimension is None else str(options.dimension)
     if dimension.isdecimal() and dimension not in data[0].dims and int(dimension) < len(data[0].dims):
         dimension = data[0].dims[int(dimension)]

@@ -34,6 +34,7 @@ from irstream.table import columns, sizes
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Block, Cells, Rows
 from irstream.table.spool import Region, Spool
+from irstream.text.wording import listing
 
 # Arrow buffers a page and a dictionary for each column that it reads, about a megabyte each.
 _COLUMNS_AT_ONCE = 16
@@ -214,9 +215,9 @@ def _schema_notes(
 ) -> Iterator[str]:
     counts = Counter(name for schema in schemas for name in schema.names)
     if lacking := [repr(name) for name in chosen if 0 < counts[name] < len(schemas)]:
-        yield f"Some files of {source} lack {columns.listing(lacking)}. Those cells are read as missing."
+        yield f"Some files of {source} lack {listing(lacking)}. Those cells are read as missing."
     if texts := [repr(name) for name in chosen if columns.TEXT in map(type_reason, kinds[name])]:
-        yield f"{source} stores {columns.listing(texts)} as text. What is no number is read as missing."
+        yield f"{source} stores {listing(texts)} as text. What is no number is read as missing."
 
 
 def _blocks(files: Sequence[ParquetFile], reader: _Reader) -> Iterator[Block]:

@@ -23,10 +23,10 @@ from irstream.formats.grid.reading import grid_blocks
 from irstream.formats.grid.variables import Variable, default_dims
 from irstream.formats.zarr.chunks import GuardedStore, StoredArray
 from irstream.formats.zarr.origin import ZarrOrigin
-from irstream.table.columns import listing
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Rows
 from irstream.table.values import held
+from irstream.text.wording import listing
 
 
 def open_zarr_at(location: str, options: ReadOptions, *, inside_zip: str | None = None) -> Rows:

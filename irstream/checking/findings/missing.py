@@ -1,4 +1,4 @@
-"""The `missing` findings: cells without a value, and chunks that were never written."""
+"""`missing`: cells without a value."""
 
 from __future__ import annotations
 
@@ -9,10 +9,8 @@ import numpy as np
 from irstream.checking.levels import Levels
 from irstream.checking.noise import more_frequent
 from irstream.checking.verdict import Finding
-from irstream.estimate.sample import listing
 from irstream.model.baseline import Baseline
-from irstream.present.wording import count_of_rows, percent
-from irstream.table.rows import Rows
+from irstream.text.wording import percent, quoted
 
 
 def missing_cells(
@@ -24,7 +22,7 @@ def missing_cells(
     if empty.any():
         names = [baseline.columns[index] for index in np.flatnonzero(empty)]
         if level := levels.reached(1.0) if not empty.all() else "fail":
-            yield Finding("missing", level, names, f"Every row lacks a value in {listing(names)}.", 1.0)
+            yield Finding("missing", level, names, f"Every row lacks a value in {quoted(names)}.", 1.0)
     if empty.all():
         return
     excess = np.where(empty, 0, counts / size - usual)
@@ -51,15 +49,3 @@ def missing_cells(
 def _beyond(count: int, size: int, usual: float, baseline_rows: int, tests: int) -> bool:
     """Where the baseline had no gap at all, the first one is news."""
     return count > 0 and (usual == 0 or more_frequent(int(count), size, usual, baseline_rows, tests))
-
-
-def unwritten_chunks(rows: Rows, levels: Levels) -> Iterator[Finding]:
-    """Such chunks read as numbers, so even one of them warns."""
-    spans = rows.origin.unwritten(0)
-    count = sum(map(len, spans))
-    if count and levels.reached(1.0):
-        message = (
-            f"Chunks that hold {count_of_rows(count)} were never written, the first at row "
-            f"{spans[0].start:,}, and were read as the store's fill value."
-        )
-        yield Finding("missing", levels.reached(count / rows.size) or "warn", [], message, count / rows.size)

@@ -9,6 +9,8 @@ from irstream.storage import redact
 
 # Besides markup, the signs from which a renderer makes links of its own accord.
 _MARKDOWN = re.compile(r"[\\`*_{}\[\]#!|~$@]|:(?=\S)|(?<=www)\.", re.IGNORECASE)
+# What a spreadsheet would take for a formula, also in the full-width signs. A signed number is none.
+_FORMULA = re.compile(r"(?![+-]?[\d.]+$)\s*[-=+@＝＋－＠]|[\t\r]")
 
 
 def printable(text: str) -> str:
@@ -19,3 +21,8 @@ def printable(text: str) -> str:
 def markdown(text: str) -> str:
     """The text as Markdown that shows it as it is."""
     return _MARKDOWN.sub(r"\\\g<0>", html.escape(printable(text), quote=False))
+
+
+def spreadsheet(text: str, guard: str = "'") -> str:
+    """The text as a cell of a CSV file: behind the guard, if a spreadsheet would run it as a formula."""
+    return guard + text if _FORMULA.match(text) else text

@@ -1,4 +1,4 @@
-"""Match a batch's columns with its baseline's, and report those that are lost or new."""
+"""`schema`: columns that are lost or new."""
 
 from __future__ import annotations
 
@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from irstream.checking.levels import Levels
 from irstream.checking.verdict import Finding
-from irstream.estimate.sample import listing
-from irstream.model.baseline import Baseline, locate_columns, positions_in, restrict
+from irstream.model.baseline import Baseline
+from irstream.model.matching import match
 from irstream.table.rows import Rows
+from irstream.text.wording import quoted
 
 
 class Matched(NamedTuple):
@@ -20,14 +21,12 @@ class Matched(NamedTuple):
     findings: list[Finding]
 
 
-def match(rows: Rows, baseline: Baseline, levels: Levels, chosen: bool) -> Matched:
+def compare(rows: Rows, baseline: Baseline, levels: Levels, chosen: bool) -> Matched:
     """`chosen` says that the user named the batch's columns, so that the others are not lost."""
-    positions = positions_in(baseline, rows)
-    pairs = sorted((position, index) for index, position in enumerate(positions) if position is not None)
-    lost = [name for name, position in zip(baseline.columns, positions, strict=True) if position is None]
-    known = {*positions, *locate_columns(baseline.empty_columns, rows.named, rows)}
-    new = [name for position, name in enumerate(rows.columns) if position not in known]
-    if pairs:
+    matching = match(baseline.columns, baseline.named, rows)
+    empty = {rows.columns[at] for at in match(baseline.empty_columns, rows.named, rows).positions.values()}
+    lost, new = matching.lost, [name for name in matching.new if name not in empty]
+    if matching.positions:
         lost, new = [] if chosen else lost, [] if baseline.chosen and not chosen else new
     if not rows.named and (lost or new):
         # Any of the columns may be the odd one, and then all after it would be held to the wrong standard.
@@ -38,17 +37,16 @@ def match(rows: Rows, baseline: Baseline, levels: Levels, chosen: bool) -> Match
         )
         return Matched(rows, None, [Finding("schema", "fail", lost or new, message, len(lost or new))])
     findings = []
-    if lost and (level := levels.reached(len(lost)) if pairs else "fail"):
+    if lost and (level := levels.reached(len(lost)) if matching.positions else "fail"):
         reasons = "".join(f" {name!r}: {rows.left_out[name]}." for name in lost[:6] if name in rows.left_out)
-        message = f"The data lack {_columns(lost)} of the baseline: {listing(lost)}.{reasons}"
+        message = f"The data lack {_columns(lost)} of the baseline: {quoted(lost)}.{reasons}"
         findings.append(Finding("schema", level, lost, message, len(lost)))
     if new and levels.reached(len(new)):
-        message = f"The baseline lacks {_columns(new)} of the data, which went unchecked: {listing(new)}."
+        message = f"The baseline lacks {_columns(new)} of the data, which went unchecked: {quoted(new)}."
         findings.append(Finding("schema", "warn", new, message, len(new)))
-    if not pairs:
+    if not matching.positions:
         return Matched(rows, None, findings)
-    shared = rows.take([position for position, _ in pairs])
-    baseline = restrict(baseline, [index for _, index in pairs])
+    baseline, shared = matching.shared(baseline, rows)
     return Matched(shared, replace(baseline, columns=shared.columns, named=rows.named), findings)
 
 

@@ -1,8 +1,9 @@
-"""Numbers as a person would say them."""
+"""Numbers and lists as a person would say them."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 
 def percent(share: float) -> str:
@@ -28,3 +29,15 @@ def to_precision(value: float, difference: float) -> str:
 def count_of_rows(count: int, adjective: str = "") -> str:
     """Such as "1 row" or "2,000 new rows"."""
     return " ".join(filter(None, (f"{count:,}", adjective, "row" if count == 1 else "rows")))
+
+
+def listing(items: Iterable[str], most: int = 12, longest: int | None = 100) -> str:
+    """The first few items, each cut to its `longest`, and how many more there are."""
+    items = list(items)
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(item[:longest] for item in items[:most]) + rest
+
+
+def quoted(names: Iterable[str], most: int = 6) -> str:
+    """The first few names, whole and in quotes."""
+    return listing(map(repr, names), most, None)

@@ -1,0 +1,24 @@
+"""The findings, one a file. `schema`, `missing` and `unwritten` need no estimate, so are called by name."""
+
+from __future__ import annotations
+
+from irstream.checking.batch import Batch
+from irstream.checking.findings import bad_rows, drift, spread, thick_tail, unconverged
+from irstream.checking.verdict import Finding
+
+# Each is given the batch, and what those before it have found.
+_FINDERS = (
+    bad_rows.find,
+    drift.find,
+    spread.find,
+    thick_tail.find,
+    unconverged.find,
+)
+
+
+def find_all(batch: Batch) -> list[Finding]:
+    """All that follows from a batch's estimate."""
+    findings: list[Finding] = []
+    for find in _FINDERS:
+        findings += find(batch, tuple(findings))
+    return findings

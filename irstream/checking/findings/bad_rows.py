@@ -1,0 +1,61 @@
+"""`contamination`: how many rows are bad, and which columns are to blame."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.special import bdtrc
+
+from irstream.arrays import Floats, Mask
+from irstream.checking.batch import Batch
+from irstream.checking.blame import TELLING, cause
+from irstream.checking.locating import whereabouts
+from irstream.checking.noise import FALSE_ALARMS, more_frequent
+from irstream.checking.verdict import Finding
+from irstream.estimate.result import Estimate, judge_of
+from irstream.model.baseline import TAIL_SHARES, Baseline, distances
+from irstream.text.wording import percent
+
+_GROSS = 4.0  # times the squared distance that hardly any trusted row would exceed
+_OUTER = 0.75  # the part of the flagged rows that is compared with the baseline's tail
+
+
+def find(batch: Batch, earlier: Sequence[Finding]) -> Iterator[Finding]:
+    """More rows are flagged than in the baseline, and than chance explains."""
+    estimate = batch.estimate
+    share = _excess_share(estimate, batch.standard, batch.sample.values, batch.flags)
+    if not (share and (level := batch.levels["contamination"].reached(share))):
+        return
+    bad = batch.flagged if len(batch.flagged) >= TELLING else batch.located.worst.values
+    columns, why = cause(judge_of(estimate), batch.good, bad)
+    count = estimate.flagged_rows
+    amount = f"{percent(count / estimate.rows)} of the rows ({count:,}) {'is' if count == 1 else 'are'} bad"
+    message = f"{amount}, {why}. {whereabouts(batch.located, count)}"
+    yield Finding("contamination", level, columns, message, float(share))
+
+
+def _excess_share(estimate: Estimate, baseline: Baseline, values: Floats, flagged: Mask) -> float:
+    """The share of bad rows above the baseline's own, or 0 if chance explains it. `values` is a sample."""
+    share = estimate.flagged_rows / estimate.rows - baseline.epsilon
+    if share <= 0:
+        return 0.0
+    far = distances(values, estimate.mean, baseline.covariance)
+    # A small baseline cannot vouch for rare rows, except that they are not grossly far out.
+    gross = np.count_nonzero(far[flagged] > _GROSS * baseline.profile.far_distance)
+    usual = min(baseline.epsilon + 3 * np.sqrt(baseline.epsilon / baseline.rows), 1)
+    surely = gross / len(far) if gross and bdtrc(gross - 1, len(far), usual) < FALSE_ALARMS else 0.0
+    if not more_frequent(estimate.flagged_rows, estimate.rows, baseline.epsilon, baseline.rows):
+        return min(share, surely)
+    if not flagged.any():
+        return share
+    # With heavy tails, a few extreme rows make the estimator trim others of which the baseline has as many.
+    edge = np.quantile(far[flagged], 1 - _OUTER, method="lower")
+    if not baseline.tail[0] <= edge <= _GROSS * baseline.tail[-1]:
+        return share
+    beyond = int(np.count_nonzero(far >= edge))
+    usual = baseline.epsilon + float(np.exp(np.interp(edge, baseline.tail, np.log(TAIL_SHARES))))
+    if not more_frequent(beyond, len(far), usual, baseline.rows):
+        return min(share, surely)
+    excess = (beyond / len(far) - usual) / _OUTER
+    return share if excess > _OUTER * share else min(share, max(excess, surely))

@@ -1,0 +1,102 @@
+"""`spread`: the good rows vary otherwise, by a level and beyond the noise of both batch and baseline."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from irstream.arrays import Floats, Mask
+from irstream.checking.batch import Batch
+from irstream.checking.levels import Levels
+from irstream.checking.movement import LARGEST, Movement, apart, ranked
+from irstream.checking.noise import standard_errors
+from irstream.checking.verdict import Finding
+from irstream.model.baseline import QUANTILES, covariance_noise
+from irstream.model.units import RIDGE
+from irstream.text.wording import number, quoted
+
+_RANGES = ((0.05, 0.95), (0.25, 0.75))
+
+
+def find(batch: Batch, earlier: Sequence[Finding]) -> Iterator[Finding]:
+    """Columns that vary more or less than they did, or failing that, relations that have loosened."""
+    movement, levels = batch.movement, batch.levels["spread"]
+    factors = np.maximum(movement.ratios, 1 / movement.ratios)
+    sizes = np.where(_variance_changed(movement), factors, np.minimum(factors, _range_factors(movement)))
+    if order := ranked(sizes, sizes > 1, levels):
+        worst = order[0]
+        if movement.constant[worst]:
+            change = "vary, and were constant in the baseline"
+        elif movement.ratios[worst] <= 1 / LARGEST:
+            change = "are all the same, and varied in the baseline"
+        else:
+            way = "more" if movement.ratios[worst] > 1 else "less"
+            usual, now = apart(movement.usual[worst], movement.deviations[worst])
+            change = (
+                f"vary {number(sizes[worst], 2)} times {way}: the standard deviation was {usual} and is {now}"
+            )
+        yield movement.finding("spread", levels, order, sizes[worst], "The values", change)
+    # Bad rows that overlap the good are not all flagged, and those that remain loosen relations too.
+    elif batch.rescaled or not any(finding.kind == "contamination" for finding in earlier):
+        yield from _loosened(movement, levels)
+
+
+def _variance_changed(movement: Movement) -> Mask:
+    """Heavy tails make a variance uncertain, and the side with the larger one shows them best."""
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        squares = np.square((movement.good - movement.estimate.mean) / movement.deviations)
+        own = np.nan_to_num(np.square(squares).mean(0), nan=0, posinf=0)
+    # No kurtosis is known to be as low as a sample of few rare values suggests.
+    kurtosis = np.maximum(np.maximum(movement.baseline.kurtosis, np.where(movement.ratios > 1, own, 0)), 2)
+    error = np.sqrt((kurtosis - 1) * movement.variance(movement.estimate.rows))
+    change = np.where(movement.ratios > 1, 2 * np.log(movement.ratios), 1 - movement.ratios**2)
+    # Flagged rows may have been honest, and so many could have held this much of the variance.
+    trimmed = np.sqrt(kurtosis * movement.estimate.flagged_rows / movement.estimate.rows) * (
+        movement.ratios < 1
+    )
+    return change > trimmed + standard_errors(len(error)) * error
+
+
+def _range_factors(movement: Movement) -> Floats:
+    """The factor by which a range between quantiles has changed beyond doubt, whatever the tails."""
+    factors = np.ones(len(movement.ratios))
+    reach = standard_errors(len(factors)) * np.sqrt(movement.variance(len(movement.good)))
+    ordered = np.sort(movement.good, axis=0)
+    kept = 1 - movement.estimate.flagged_rows / movement.estimate.rows  # trimming narrows a range too
+
+    def width(low: float) -> Floats:
+        outside = int(np.clip(low, 0, 0.5) * (len(ordered) - 1))
+        return ordered[-1 - outside].astype(float) - ordered[outside]
+
+    for low, high in _RANGES:
+        usual = np.subtract(*(movement.baseline.quantiles[:, QUANTILES.index(at)] for at in (high, low)))
+        doubt = reach * np.sqrt(low * high)
+        grown = (width(low + doubt) > usual) & (movement.ratios > 1)
+        shrunk = (width(low - doubt) < usual) & (movement.ratios < 1) & (low > doubt)
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            change = np.where(grown, width(low) / usual, np.where(shrunk, kept**2 * usual / width(low), 1))
+        factors = np.maximum(factors, change)
+    return factors
+
+
+def _loosened(movement: Movement, levels: Levels) -> Iterator[Finding]:
+    varying = np.flatnonzero(~movement.constant & (movement.deviations > 0) & (movement.ratios < LARGEST))
+    if len(varying) < 2:
+        return
+    deviations, among = movement.deviations[varying], np.ix_(varying, varying)
+    usual = movement.correlation[among]
+    change = movement.estimate.covariance[among] / deviations / deviations[:, None] - usual
+    root = np.linalg.inv(np.linalg.cholesky(usual + RIDGE * np.eye(len(varying))))
+    excess, directions = np.linalg.eigh(root @ change @ root.T)
+    noise = covariance_noise(movement.baseline, movement.estimate.rows)
+    size = float(np.sqrt((1 + max(excess[-1], 0)) / (1 + noise)))
+    if excess[-1] > 3 * noise and (level := levels.reached(size)):
+        parts = np.abs(root.T @ directions[:, -1])
+        order = [index for index in np.argsort(-parts)[:3] if parts[index] > parts.max() / 2]
+        names = [movement.baseline.columns[varying[index]] for index in order]
+        message = (
+            f"All rows stray {number(size, 2)} times as far from the usual relation between columns, "
+            f"most of all in {quoted(names)}."
+        )
+        yield Finding("spread", level, names, message, size)

@@ -1,0 +1,45 @@
+"""`contamination`, where nothing else was found and yet too many rows lie far out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from irstream.checking.batch import Batch
+from irstream.checking.blame import cause
+from irstream.checking.noise import more_frequent
+from irstream.checking.verdict import Finding
+from irstream.estimate.result import judge_of
+from irstream.model.baseline import TAIL_SHARES, distances
+from irstream.text.wording import percent
+
+_THICKER = 1.5  # times the usual share of far rows, on top of it
+
+
+def find(batch: Batch, earlier: Sequence[Finding]) -> Iterator[Finding]:
+    """Bad rows may hide among the outermost good ones. Then their number shows them, and only ever warns."""
+    if earlier:
+        return
+    estimate, baseline, values = batch.estimate, batch.standard, batch.sample.values
+    far = distances(values, estimate.mean, baseline.covariance)
+    far /= max(
+        float(np.median(far)) / baseline.profile.typical_distance, 1
+    )  # a wider spread is another finding
+    # The trusted rows have shaped their own covariance, so they lie nearer than new rows would.
+    edges = baseline.tail / np.maximum(1 - baseline.tail * len(baseline.columns) / baseline.rows, 0.01)
+    share, outer = 0.0, batch.flags
+    for edge, usual in zip(edges, np.add(TAIL_SHARES, baseline.epsilon), strict=True):
+        beyond = far > edge
+        excess, count = beyond.mean() - usual, int(beyond.sum())
+        if excess > max(share, _THICKER * usual) and more_frequent(
+            count, len(far), usual, baseline.rows, len(edges)
+        ):
+            share, outer = float(excess), beyond
+    if share and batch.levels["contamination"].reached(share):
+        columns, why = cause(judge_of(estimate), values[~outer], values[outer])
+        message = (
+            f"About {percent(share)} of the rows or more are bad, {why}. They lie among the outermost good "
+            "rows, so they show by their number and cannot all be flagged."
+        )
+        yield Finding("contamination", "warn", columns, message, share)

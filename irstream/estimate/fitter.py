@@ -1,0 +1,48 @@
+"""Joins a fit to the reads that answer it. `robust_mean`, `fit_baseline`, `check` and `clean` share it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from irstream.engine.blas import one_blas_thread
+from irstream.engine.reader import Reader, with_reader
+from irstream.estimate.fit import fit
+from irstream.estimate.opener import Opener
+from irstream.estimate.questions import answer
+from irstream.estimate.request import Request
+from irstream.estimate.result import Estimate
+from irstream.estimate.sample import Sample, draw_sample
+from irstream.estimate.search import Caution
+from irstream.estimate.settings import Settings
+from irstream.table.options import ReadOptions
+from irstream.table.rows import Rows
+
+T = TypeVar("T")
+_WIDE = 2000  # only from so many columns on do the coordinator's products gain from several BLAS threads
+
+
+@dataclass(frozen=True)
+class Fitter:
+    """Samples and fits one table. Get one from `with_fitter`."""
+
+    reader: Reader
+    opener: Opener
+
+    def sample(self, settings: Settings) -> Sample:
+        """The first read."""
+        return draw_sample(self.reader, settings.missing, settings.seed, precise=settings.tol is not None)
+
+    def estimate(self, sample: Sample, request: Request, caution: Caution = Caution()) -> Estimate:  # noqa: B008
+        """The table's estimate. Its `passes` are all the reads so far."""
+        estimate = answer(fit(sample, request, caution), self.reader.read)
+        return replace(estimate, passes=self.reader.passes, _opener=self.opener)
+
+
+def with_fitter(opened: Rows, options: ReadOptions, used: Rows, work: Callable[[Fitter], T]) -> T:
+    """Do work on the `used` columns of rows that were `opened` with these options. It may be begun twice."""
+    opener = Opener(replace(opened, blocks=()), options)
+    with one_blas_thread() if len(used.columns) < _WIDE else nullcontext():
+        return with_reader(used, lambda reader: work(Fitter(reader, opener)))
