@@ -1,6 +1,8 @@
 import ast
+import re
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -24,7 +26,7 @@ LAYERS = [
     "cli",
     "__main__",
 ]
-HOMES = {"prefect": {"flows", "cli"}, "cvxpy": {"solvers"}, "distributed": {"engine"}}
+HOMES = {"prefect": {"flows", "cli"}, "cvxpy": {"solvers", "estimate"}, "distributed": {"engine"}}
 
 
 def layer_of(module):
@@ -57,6 +59,31 @@ def test_imports_point_down():
                 upwards = home not in HOMES.get(root, {home})
             wrong += [f"{path.relative_to(PACKAGE)} imports {name}"] * upwards
     assert wrong == []
+
+
+def test_no_modules_import_each_other_in_a_cycle():
+    """Imports within functions, and those for types alone, count too."""
+    paths = {
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}
+    }
+    needs = {
+        module: {name if name in paths else name.rpartition(".")[0] for name in imports(path)} & set(paths)
+        for module, path in paths.items()
+    }
+    order = list(TopologicalSorter(needs).static_order())  # a CycleError names the modules
+    assert order.index("irstream.engine.reader") < order.index("irstream.estimate.mean")
+
+
+def test_every_folder_is_a_layer():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(LAYERS) - {"__main__"}
+
+
+def test_only_the_engine_schedules_work():
+    """Formats may build Dask collections. None may run one."""
+    scheduling = re.compile(r"\.(compute|persist|shuffle|submit)\(|dask\.threaded|PoolExecutor")
+    folders = {path.parent for path in PACKAGE.rglob("*.py") if scheduling.search(path.read_text())}
+    assert folders == {PACKAGE / "engine"}
 
 
 @pytest.mark.parametrize(
