@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,11 +12,10 @@ from irstream.errors import InputError
 from irstream.formats.grid.grids import lay_out
 from irstream.formats.grid.reading import grid_blocks
 from irstream.formats.grid.variables import Variable, default_dims
-from irstream.table import sizes
-from irstream.table.columns import check_width
+from irstream.formats.memory.matrices import open_matrix
 from irstream.table.options import ReadOptions
-from irstream.table.rows import Cells, Rows
-from irstream.table.values import as_floats, blocks_of, float_type, held
+from irstream.table.rows import Rows
+from irstream.table.values import held
 
 
 def open_array(data: Any, options: ReadOptions, source: str = "the array") -> Rows:
@@ -39,7 +37,7 @@ def open_array(data: Any, options: ReadOptions, source: str = "the array") -> Ro
     if isinstance(array, np.ndarray):
         plain = options.columns is options.by is options.dimension is options.variable is None
         if plain and array.dtype.kind in "biuf" and array.ndim == 2 and array.size:
-            return _open_matrix(array, options, source)
+            return open_matrix(array, options, source)
         if array.dtype.kind in "OUT" and array.ndim in (1, 2):
             import pandas
 
@@ -82,19 +80,6 @@ def _open_variables(
     in_memory = all(isinstance(array, np.ndarray) for array in arrays)
     travels = all(hasattr(array, "dims") and hasattr(array, "encoding") for array in arrays)
     return grid.rows(blocks if travels else held(blocks), source, in_memory=in_memory)
-
-
-def _open_matrix(array: NDArray[Any], options: ReadOptions, source: str) -> Rows:
-    """The commonest input skips the layout, whose cost would show in simulations and small groups."""
-    size, width = array.shape
-    check_width(width, source)
-    spans = sizes.even_spans(0, size, sizes.block_rows(width * float_type([array.dtype]).itemsize))
-    blocks = held(blocks_of(spans, partial(_read_matrix, array, options.missing_numbers)))
-    return Rows(tuple(map(str, range(width))), blocks, source, named=False, in_memory=True)
-
-
-def _read_matrix(array: NDArray[Any], missing: Sequence[float], span: slice) -> Cells:
-    return Cells(as_floats(array[span], missing))
 
 
 def _bare(name: str, array: Any) -> Variable:

@@ -21,7 +21,7 @@ from irstream.formats.decoding.arrow_columns import (
     type_reason,
 )
 from irstream.formats.decoding.text_columns import TextColumn, settle
-from irstream.formats.memory.arrays import open_array
+from irstream.formats.memory.matrices import open_matrix
 from irstream.storage import redact
 from irstream.table import columns
 from irstream.table.collecting import Collector
@@ -41,7 +41,7 @@ def open_pandas(frame: Any, options: ReadOptions, source: str = "the data frame"
     if dtypes in ({np.dtype("f4")}, {np.dtype("f8")}) and options.by is None:
         choice = columns.choose_columns(names, columns.index_reasons(names), options, source)
         chosen = frame if choice.positions == list(range(len(names))) else frame.iloc[:, choice.positions]
-        rows = open_array(chosen.to_numpy(), ReadOptions(missing_values=options.missing_values), source)
+        rows = open_matrix(chosen.to_numpy(), ReadOptions(missing_values=options.missing_values), source)
         kept = tuple(names[at] for at in choice.positions)
         return replace(rows, columns=kept, named=named, left_out=choice.left_out)
     # pandas leaves a whole column as text for one typo, so its text is parsed like that of a CSV file.
