@@ -36,9 +36,12 @@ CLASSES = {
     "Finding": FINDING,
     "Cleaned": f"{CLEANED} to_dict",
 }
-READING = "variable dimension missing_values delimiter decimal encoding header skip_lines storage_options"
+READING = (
+    "exclude variable dimension missing_values delimiter decimal encoding header skip_lines storage_options"
+)
 RUNNING = "--scheduler --workers --wait --checkpoint"
 DATA = (
+    "--exclude "
     "--columns --variable --dimension --missing-value --delimiter --decimal --encoding --header --no-header "
     f"--skip-lines --storage-option --seed {RUNNING}"
 )

@@ -18,6 +18,7 @@ def add_reading(parser: ArgumentParser, formats: str) -> None:
         metavar="A,B",
         help="names, or positions from 0 (default: all numeric columns)",
     )
+    add("--exclude", type=values.names, action="extend", metavar="A,B", help="columns to leave out")
     add("--variable", metavar="NAME", help="one variable of a Zarr group")
     add("--dimension", metavar="NAME", help="the dimension of the rows (default: the first)")
     add(

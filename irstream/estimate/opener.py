@@ -29,6 +29,8 @@ class Opener:
         """These columns of the data, in this order."""
         if isinstance(data, np.ndarray) and self.source.named:
             options = ReadOptions(missing_values=self.options.missing_values)  # names mean nothing to it
+        elif self.options.exclude and self.source.named:  # these data need not have the excluded columns
+            options = replace(self.options, columns=columns, exclude=())
         else:
             options = self.options
         rows = open_rows(data, options)

@@ -68,7 +68,7 @@ def fit_baseline(
         quantiles=np.quantile(values, QUANTILES, axis=0).T.astype(float),
         tail=np.quantile(distances(values, estimate.mean, estimate.covariance), 1 - np.array(TAIL_SHARES)),
         profile=measure_profile(values, estimate.mean, estimate.covariance, estimate.rows),
-        empty_columns=tuple(name for name in rows.columns if name in estimate.left_out),
+        empty_columns=tuple(name for name in rows.columns if name in estimate.left_out) + rows.excluded,
         chosen=columns is not None,
         warnings=tuple(warnings),
         left_out=estimate.left_out,

@@ -47,7 +47,7 @@ class Baseline:
     quantiles: Floats = field(repr=False)  # for each column, at `QUANTILES`
     tail: Floats = field(repr=False)  # the `distances` that `TAIL_SHARES` of the rows exceed
     profile: Profile = field(repr=False)
-    empty_columns: tuple[str, ...] = field(repr=False)  # left out for holding no value, so not new in a batch
+    empty_columns: tuple[str, ...] = field(repr=False)  # without a value, or excluded, so not new in a batch
     chosen: bool = field(repr=False)  # whether the user chose the columns, so that a batch may have others
     warnings: tuple[str, ...] = ()
     left_out: dict[str, str] = field(default_factory=dict, repr=False)

@@ -15,7 +15,7 @@ class Matching(NamedTuple):
 
     Attributes:
         positions: For each fitted column that the rows have, by its index, its position among theirs.
-        lost: The fitted columns that the rows lack.
+        lost: The fitted columns that the rows lack. Excluded ones count only if no other is left.
         new: The rows' columns that were not fitted.
     """
 
@@ -35,8 +35,9 @@ def match(columns: Sequence[str], named: bool, rows: Rows) -> Matching:
     places = range(len(columns)) if by_position else match_columns(columns, rows.columns)
     positions = {index: place for index, place in enumerate(places) if place is not None}
     taken = set(positions.values())
+    excluded = match_columns(columns, rows.excluded if positions else ())
     return Matching(
         positions,
-        [name for index, name in enumerate(columns) if index not in positions],
+        [name for index, name in enumerate(columns) if index not in positions and excluded[index] is None],
         [name for position, name in enumerate(rows.columns) if position not in taken],
     )

@@ -24,6 +24,7 @@ ROW_NUMBERS = "row numbers or an index"
 CATEGORIES = "categories"
 PARTITION = "a partition key"
 EMPTY = "no name and no values"
+EXCLUDED = "excluded"
 ON_REQUEST = (TEXT, ROW_NUMBERS, CATEGORIES, PARTITION, EMPTY)
 
 _INDEX_NAME = re.compile(r"Unnamed: 0(\.\d+)?|__index_level_\d+__|__null_dask_index__")
@@ -40,15 +41,18 @@ class Choice(NamedTuple):
 def choose_columns(
     names: Sequence[str], reasons: Mapping[int, str], options: ReadOptions, source: str
 ) -> Choice:
-    """Apply `columns` and `by` to a source. `reasons` says which positions do not hold plain numbers."""
-    by = None if options.by is None else _find([options.by], names, "--by", source)[0]
+    """Apply `columns`, `exclude` and `by`. `reasons` says which positions do not hold plain numbers."""
+    by = None if options.by is None else _find([options.by], names, "--by", source, parts=False)[0]
+    excluded = dict.fromkeys(sorted(_find(options.exclude, names, "--exclude", source)), EXCLUDED)
+    reasons = {**reasons, **excluded}
     if options.columns is None:
         positions = [at for at in range(len(names)) if at not in reasons and at != by]
         left_out = {names[at]: reason for at, reason in sorted(reasons.items()) if at != by}
         unfit = {name: reason for name, reason in left_out.items() if reason == COMPLEX}
     else:
-        positions = [at for at in _find(options.columns, names, "--columns", source) if at != by]
-        left_out = {}
+        named = _find(options.columns, names, "--columns", source)
+        positions = [at for at in named if at != by and at not in excluded]
+        left_out = {names[at]: EXCLUDED for at in excluded if at != by}
         unfit = {names[at]: reasons[at] for at in positions if reasons.get(at, TEXT) not in ON_REQUEST}
     if unfit:
         name, reason = next(iter(unfit.items()))
@@ -57,7 +61,7 @@ def choose_columns(
             "Convert it to real numbers, or choose other columns with --columns."
         )
     if not positions:
-        raise no_numbers(source, left_out)
+        raise no_numbers(source, left_out, "Exclude fewer columns." * bool(excluded))
     check_width(len(positions), source)
     return Choice(positions, by, left_out)
 
@@ -129,8 +133,13 @@ def _fold(name: str) -> str:
     return "".join(unicodedata.normalize("NFKC", name).split()).casefold()
 
 
-def _find(wanted: Sequence[str | int], names: Sequence[str], option: str, source: str) -> list[int]:
-    """An integer is a position. A text is a name or, if no column has that name, a position."""
+def _find(
+    wanted: Sequence[str | int], names: Sequence[str], option: str, source: str, *, parts: bool = True
+) -> list[int]:
+    """An integer is a position. A text is a name or, if no column has that name, a position.
+
+    With `parts`, it may also be what several columns are part of: `a` stands for `a[0]`, `a[1]` and `a.x`.
+    """
     texts = [str(item) for item in wanted if not isinstance(item, Integral)]
     matches = iter(match_columns(texts, names))
     positions: dict[int, None] = {}
@@ -138,6 +147,11 @@ def _find(wanted: Sequence[str | int], names: Sequence[str], option: str, source
         at = None if isinstance(item, Integral) else next(matches)
         if at is None and re.fullmatch(r"-?[0-9]{1,18}", str(item)) and -len(names) <= int(item) < len(names):
             at = int(item) % len(names)
+        if at is None and parts:
+            starts = (f"{_fold(str(item))}[", f"{_fold(str(item))}.")
+            if within := [place for place, name in enumerate(names) if _fold(name).startswith(starts)]:
+                positions |= dict.fromkeys(within)
+                continue
         if at is None:
             close = get_close_matches(str(item), names[:MAX_COLUMNS])
             hint = f"Did you mean {' or '.join(map(repr, close))}?" if close else ""

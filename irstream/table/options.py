@@ -16,6 +16,7 @@ class ReadOptions:
     """What to take from a source. `None` means: work it out from the source."""
 
     columns: Sequence[str | int] | None = None
+    exclude: Sequence[str | int] = ()
     variable: str | None = None
     dimension: str | None = None
     missing_values: Sequence[float | str] = ()
@@ -28,14 +29,14 @@ class ReadOptions:
     storage_options: Mapping[str, Any] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        for name in ("columns", "missing_values"):
+        for name in ("columns", "exclude", "missing_values"):
             value = getattr(self, name)
             if isinstance(value, Iterable) and not isinstance(value, str):
                 object.__setattr__(self, name, tuple(value))
             elif value is not None:
                 object.__setattr__(self, name, (value,))
-        if self.missing_values is None:
-            object.__setattr__(self, "missing_values", ())
+            elif name != "columns":
+                object.__setattr__(self, name, ())
         if self.delimiter in ("\\t", "tab"):
             object.__setattr__(self, "delimiter", "\t")
         if self.columns is not None and not self.columns:

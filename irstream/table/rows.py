@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from irstream.table.columns import EXCLUDED
 from irstream.table.origin import Origin
 
 if TYPE_CHECKING:
@@ -76,7 +77,7 @@ class Rows:
         name: What to call the source in messages. It holds no secret.
         named: Whether the names come from the source. If not, they are positions: "0", "1", ….
         in_memory: Whether the cells are already in this process, so that reading them is free.
-        left_out: The reason for each column that was left out without the user's asking.
+        left_out: The reason for each column that was left out, other than by `columns`.
         warnings: What the user should know about how the source was read.
         origin: What the format knows about these rows.
     """
@@ -94,6 +95,11 @@ class Rows:
     def size(self) -> int:
         """The number of rows, complete or not."""
         return sum(block.size for block in self.blocks)
+
+    @property
+    def excluded(self) -> tuple[str, ...]:
+        """The names of the columns that `exclude` left out."""
+        return tuple(name for name, reason in self.left_out.items() if reason == EXCLUDED)
 
     def take(self, positions: Sequence[int]) -> Rows:
         """Only the columns at these positions, in this order."""

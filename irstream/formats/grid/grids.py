@@ -88,11 +88,13 @@ def lay_out(
 ) -> Grid:
     """Apply `variable`, `dimension`, `columns` and `by` to the variables of a source."""
     label = _label_variable(variables, options)
-    data, left_out = _data_variables([one for one in variables if one is not label], options, source)
+    unwanted, options = _excluded_variables(variables, options)
+    candidates = [one for one in variables if one is not label and one.name not in unwanted]
+    data, left_out = _data_variables(candidates, options, source)
     placed = _place(data, left_out, options, source)
     first, axis = placed[0]
     widths = [variable.width(axis) for variable, axis in placed]
-    if options.columns is None or sum(widths) > _MOST_NAMES:
+    if (options.columns is None and not options.exclude) or sum(widths) > _MOST_NAMES:
         columns.check_width(sum(widths) - (options.by is not None and label is None), source)
     names, named = _column_names(placed, variables)
     choice = columns.choose_columns(names, {}, replace(options, by=None) if label else options, source)
@@ -114,8 +116,33 @@ def lay_out(
         f"append. Only the first {min(lengths):,} are read."
     )
     chosen = tuple(names[at] for at in choice.positions)
+    left_out |= dict.fromkeys(unwanted, columns.EXCLUDED) | choice.left_out
     notes = (uneven,) if len(lengths) > 1 else ()
     return Grid(tuple(variables), attrs, parts, by, min(lengths), chosen, named, left_out, notes)
+
+
+def _excluded_variables(variables: Sequence[Variable], options: ReadOptions) -> tuple[list[str], ReadOptions]:
+    """The excluded variables that would not be columns beside the others, and the options without them.
+
+    Those that would are excluded as columns, so that the other columns keep their names.
+    """
+    texts = [item for item in options.exclude if isinstance(item, str)]
+    places = columns.match_columns(texts, [one.name for one in variables])
+    named = {text: variables[at] for text, at in zip(texts, places, strict=True) if at is not None}
+    data = [one for one in variables if one.dims and not (one.is_coordinate or one.reason)]
+    first = next((one for one in data if one not in named.values()), None)
+
+    def fits(one: Variable) -> bool:
+        if first is None or one not in data or options.variable is not None:
+            return False
+        if options.dimension in first.dims:
+            return options.dimension in one.dims
+        return (one.dims[0], one.array.shape[0]) == (first.dims[0], first.array.shape[0])
+
+    apart = {text: one.name for text, one in named.items() if not fits(one)}
+    return list(apart.values()), replace(
+        options, exclude=[item for item in options.exclude if item not in apart]
+    )
 
 
 def _label_variable(variables: Sequence[Variable], options: ReadOptions) -> Variable | None:

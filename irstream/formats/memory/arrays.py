@@ -36,7 +36,7 @@ def open_array(data: Any, options: ReadOptions, source: str = "the array") -> Ro
         return _open_variables(fields, {}, options, source)
     if isinstance(array, np.ndarray):
         plain = options.columns is options.by is options.dimension is options.variable is None
-        if plain and array.dtype.kind in "biuf" and array.ndim == 2 and array.size:
+        if plain and not options.exclude and array.dtype.kind in "biuf" and array.ndim == 2 and array.size:
             return open_matrix(array, options, source)
         if array.dtype.kind in "OUT" and array.ndim in (1, 2):
             import pandas
