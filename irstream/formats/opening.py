@@ -10,6 +10,7 @@ from irstream import storage
 from irstream.errors import InputError
 from irstream.formats.csv import Csv
 from irstream.formats.memory import Arrays, Frames
+from irstream.formats.netcdf import NetCdf
 from irstream.formats.npy import Npy
 from irstream.formats.parquet import Parquet
 from irstream.formats.protocol import Format
@@ -29,6 +30,7 @@ FORMATS: list[Format] = [
     Zarr(),
     Parquet(),
     Npy(),
+    NetCdf(),
     Unread(),
     Csv(),
     Frames(),

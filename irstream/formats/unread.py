@@ -10,12 +10,8 @@ from irstream.table.rows import Rows
 
 _SPREADSHEET = "a spreadsheet. Save the sheet as CSV."
 _SIGNATURES = {
-    (
-        b"\x89HDF",
-        b"CDF\x01",
-        b"CDF\x02",
-        b"CDF\x05",
-    ): "a netCDF or HDF5 file. Pass xarray.open_dataset(path).",
+    (b"CDF\x05",): "netCDF in the form CDF-5. Convert it with nccopy -4, or pass xarray.open_dataset(path).",
+    (b"\x0e\x03\x13\x01",): "an HDF4 file. Convert it with h4toh5.",
     (
         b"ARROW1",
         b"FEA1",
@@ -29,7 +25,7 @@ class Unread(Format):
     """Keeps them from being taken for text."""
 
     name = "another format"
-    suffixes = (".nc", ".h5", ".xlsx", ".xls", ".json", ".feather", ".arrow")
+    suffixes = (".xlsx", ".xls", ".json", ".feather", ".arrow")
 
     def detects(self, source: Source) -> bool:
         return _what(source) is not None

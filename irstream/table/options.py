@@ -70,7 +70,7 @@ class ReadOptions:
         """These options, unless one of them makes sense only for arrays."""
         if self.variable is not None or self.dimension is not None:
             raise InputError(
-                "--variable and --dimension apply to Zarr and xarray data, and this is a table. "
+                "--variable and --dimension apply to Zarr, netCDF and xarray data, and this is a table. "
                 "Choose its columns with --columns."
             )
         return self

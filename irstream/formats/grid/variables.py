@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -79,6 +79,16 @@ class Variable:
 def default_dims(count: int) -> tuple[str, ...]:
     """Names for dimensions that have none, as xarray gives them."""
     return tuple(f"dim_{axis}" for axis in range(count))
+
+
+def named_coordinates(attributes: Iterable[Mapping[str, Any]]) -> set[str]:
+    """The variables that these attributes, of a group and of its members, declare to be no data."""
+    return {
+        name
+        for attrs in attributes
+        for key in ("coordinates", "bounds", "grid_mapping")
+        for name in str(attrs.get(key, "")).split()
+    }
 
 
 def without(items: Sequence[Any], axis: int) -> tuple[Any, ...]:

@@ -20,7 +20,7 @@ from irstream import storage
 from irstream.errors import InputError, IrstreamError
 from irstream.formats.grid.grids import Grid, lay_out
 from irstream.formats.grid.reading import grid_blocks
-from irstream.formats.grid.variables import Variable, default_dims
+from irstream.formats.grid.variables import Variable, default_dims, named_coordinates
 from irstream.formats.zarr.chunks import GuardedStore, StoredArray
 from irstream.formats.zarr.origin import ZarrOrigin
 from irstream.table.options import ReadOptions
@@ -120,12 +120,7 @@ def _members(group: Any, store: GuardedStore, source: str) -> list[Variable]:
         nested = [name for name, member in group.members(max_depth=None) if isinstance(member, zarr.Array)]
         remedy = f"Choose one of {listing(sorted(nested))} with --variable." if nested else "Check the path."
         raise InputError(f"There is no array at the top of the Zarr group {source}. {remedy}")
-    coordinates = {
-        name
-        for member in (group, *arrays.values())
-        for key in ("coordinates", "bounds", "grid_mapping")
-        for name in str(member.attrs.get(key, "")).split()
-    }
+    coordinates = named_coordinates(member.attrs for member in (group, *arrays.values()))
     return [as_variable(name, array, store, coordinates) for name, array in arrays.items()]
 
 

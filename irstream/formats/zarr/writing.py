@@ -17,11 +17,12 @@ from zarr.storage import MemoryStore
 
 from irstream.arrays import Integers
 from irstream.formats.grid.grids import is_unnamed
+from irstream.formats.grid.members import Box, Member
 from irstream.formats.grid.variables import without
 from irstream.formats.split import Split, note_names
 from irstream.formats.writer import Job, Writer
 from irstream.formats.zarr.drafts import documents_of, put, save_documents, store_of
-from irstream.formats.zarr.layout import Box, Member, contents
+from irstream.formats.zarr.layout import contents
 from irstream.formats.zarr.origin import ZarrOrigin
 from irstream.storage.destination import Target
 from irstream.storage.drafts import Draft
