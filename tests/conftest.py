@@ -3,27 +3,26 @@ import os
 import shutil
 import signal
 import tempfile
-from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from tests.processes import dask_scheduler, dask_worker, is_running, python, reserved_port, until
+from tests.processes import (
+    QUIET_PREFECT,
+    dask_scheduler,
+    dask_worker,
+    prefect_server_in,
+    until,
+)
 
 # Prefect reads these as it is imported. Tests never meet the developer's own server, database or secrets.
 for name in [
     name for name in os.environ if name.startswith("PREFECT_") or name == "IRSTREAM_STORAGE_OPTIONS"
 ]:
     del os.environ[name]
-os.environ.update(
-    PREFECT_HOME=tempfile.mkdtemp(prefix="irstream-prefect-"),
-    DO_NOT_TRACK="1",
-    PREFECT_SERVER_ANALYTICS_ENABLED="false",
-    PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY="false",
-    PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS="false",
-)
+os.environ.update(QUIET_PREFECT, PREFECT_HOME=tempfile.mkdtemp(prefix="irstream-prefect-"))
 # A shell starts a background job with Ctrl-C ignored, and tests send it.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 atexit.register(shutil.rmtree, os.environ["PREFECT_HOME"], ignore_errors=True)
@@ -88,17 +87,5 @@ def dask_cluster(tmp_path_factory):
 @pytest.fixture(scope="session")
 def prefect_server(tmp_path_factory):
     """The API address of the one `prefect server start` of a test run."""
-    import httpx
-
-    with reserved_port() as port:
-        address, log = f"http://127.0.0.1:{port}/api", tmp_path_factory.mktemp("prefect") / "server.log"
-
-    def is_up():
-        assert is_running(server), log.read_text()
-        with suppress(httpx.TransportError):
-            return httpx.get(f"{address}/health").is_success
-
-    arguments = ("server", "start", "--host", "127.0.0.1", "--port", port, "--no-ui", "--analytics-off")
-    with log.open("w") as file, python("-m", "prefect", *arguments, log=file) as server:
-        until(is_up)
+    with prefect_server_in(tmp_path_factory.mktemp("prefect")) as address:
         yield address

@@ -12,6 +12,12 @@ import psutil
 
 PATIENCE = 180  # seconds; reached only by a test that is failing
 DASK_ON_LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+QUIET_PREFECT = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
+}
 
 
 def until(condition):
@@ -102,3 +108,22 @@ def dask_worker(address, env=None):
     arguments = ("worker", address, *DASK_ON_LOOPBACK, "--nthreads", 1, "--no-nanny")
     with python("-m", "dask", *arguments, log=subprocess.DEVNULL, env=env) as process:
         yield process
+
+
+@contextmanager
+def prefect_server_in(folder):
+    """`prefect server start`, with its log in the folder. Gives its API address."""
+    import httpx
+
+    with reserved_port() as port:
+        address, log = f"http://127.0.0.1:{port}/api", folder / "server.log"
+
+    def is_up():
+        assert is_running(server), log.read_text()
+        with suppress(httpx.TransportError):
+            return httpx.get(f"{address}/health").is_success
+
+    arguments = ("server", "start", "--host", "127.0.0.1", "--port", port, "--no-ui", "--analytics-off")
+    with log.open("w") as file, python("-m", "prefect", *arguments, log=file) as server:
+        until(is_up)
+        yield address

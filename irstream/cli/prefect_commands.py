@@ -14,7 +14,7 @@ import numpy as np
 
 from irstream.arrays import Floats
 from irstream.cli.terminal import show
-from irstream.engine.cluster import check_cluster
+from irstream.engine.cluster import check_cluster, on_cluster
 from irstream.errors import InputError
 from irstream.present import summaries
 from irstream.table.spool import scratch_folder
@@ -61,9 +61,8 @@ def demo(
     print("Running the Prefect flow on Dask. Prefect takes some seconds to start.\n", file=sys.stderr)
     from irstream.flows import estimate_flow
 
-    estimate = estimate_flow(
-        folder / "demo.zarr", scheduler=scheduler, workers=workers, checkpoint=checkpoint
-    )
+    with on_cluster(scheduler, workers):  # left to itself, the flow would use threads for so few rows
+        estimate = estimate_flow(folder / "demo.zarr", checkpoint=checkpoint)
     means = {"plain_mean": estimate.plain_mean, "irstream": estimate.mean, "good_rows_alone": oracle}
     errors = {name: float(np.linalg.norm(mean - truth)) for name, mean in means.items()}
     table = [("estimate", "error"), *((name.replace("_", " "), f"{e:.4f}") for name, e in errors.items())]

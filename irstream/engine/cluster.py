@@ -10,6 +10,8 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from multiprocessing import resource_tracker
 from typing import TYPE_CHECKING, Any
@@ -23,7 +25,10 @@ if TYPE_CHECKING:
 
 _WAIT_SETTING, _WAIT_SECONDS = "irstream.wait", 30.0
 _POLL_SECONDS = 0.5
+# Workers take seconds to start, in which threads make several passes over so many cells.
+_CELLS_WORTH_WORKERS = 50_000_000
 _ADDRESS = re.compile(r"(\w+://)?(\[[\w:.%]+\]|[\w.-]+):\d{1,5}/?|(?!tcp|tls)\w+://[^\s@]+")
+_start_workers: ContextVar[Callable[[], Client] | None] = ContextVar("irstream_workers", default=None)
 
 
 def current_client() -> Client | None:
@@ -39,6 +44,23 @@ def current_client() -> Client | None:
         return Client.current()
     except ValueError:
         return None
+
+
+def client_for(cells: int) -> Client | None:
+    """The client for work on so many cells: the one in force, or else that of `workers_if_large`."""
+    start = _start_workers.get()
+    return start() if start and cells > _CELLS_WORTH_WORKERS else current_client()
+
+
+@contextmanager
+def workers_if_large() -> Iterator[None]:
+    """Run the block's passes on threads, until one is large enough to start worker processes for."""
+    with ExitStack() as stack:
+        token = _start_workers.set(cache(lambda: stack.enter_context(_started(None))))
+        try:
+            yield
+        finally:
+            _start_workers.reset(token)
 
 
 def check_cluster(scheduler: str | None, workers: int | None) -> None:

@@ -36,7 +36,14 @@ def reduce_blocks(rows: Rows, statistic: Statistic[T]) -> tuple[T, int]:
         return _read_block(statistic, rows.blocks[0].load, rows.blocks[0].start, check)
     arguments = [(_source(block), block.start, check) for block in rows.blocks]
     return run_tree(
-        statistic.label, statistic, _read_block, arguments, _merge, here=rows.in_memory, lazy=_lazy(rows)
+        statistic.label,
+        statistic,
+        _read_block,
+        arguments,
+        _merge,
+        here=rows.in_memory,
+        cells=rows.size * len(rows.columns),
+        lazy=_lazy(rows),
     )
 
 

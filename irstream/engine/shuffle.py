@@ -11,7 +11,7 @@ import pandas as pd
 
 from irstream.arrays import Floats, Integers
 from irstream.engine.blas import one_blas_thread
-from irstream.engine.cluster import current_client, first_result
+from irstream.engine.cluster import client_for, first_result
 from irstream.table.rows import Cells, Rows
 
 T = TypeVar("T")
@@ -45,7 +45,7 @@ def map_groups(rows: Rows, sizes: Mapping[Any, int], function: Callable[[Floats]
     meta = _frame(Cells(np.zeros((0, len(rows.columns))), np.zeros(0, object)), 0, {})
     cells = sum(sizes.values()) * len(rows.columns)
     count = max(cells // _PARTITION_CELLS, min(len(labels) // _PARTITION_GROUPS, 64)) + 1
-    client = None if rows.in_memory else current_client()
+    client = None if rows.in_memory else client_for(rows.size * len(rows.columns))
     table = dd.from_delayed(frames, meta, verify_meta=False)
     table = table.shuffle("group", npartitions=count, shuffle_method="p2p" if client else "disk")
     jobs = [dask.delayed(partial(_apply, function))(part) for part in table.to_delayed()]

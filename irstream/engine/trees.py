@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from irstream.engine.blas import one_blas_thread
-from irstream.engine.cluster import current_client, first_result
+from irstream.engine.cluster import client_for, first_result
 from irstream.observer import observer
 
 T = TypeVar("T")
@@ -24,12 +24,14 @@ def run_tree(
     join: Callable[..., T],
     *,
     here: bool,
+    cells: int = 0,
     lazy: Sequence[Any] = (),
 ) -> T:
     """`leaf(shared, *each)` for each of the arguments, joined in order by `join(shared, *results)`.
 
     The tree is fixed, so neither timing nor a lost worker changes a bit of the answer. `shared` is sent to a
-    worker once. `here` keeps the work in this process. `lazy` are Dask collections that arguments refer to.
+    worker once. `here` keeps the work in this process, and `cells` is its size if that is known. `lazy` are
+    the Dask collections that arguments refer to.
     """
     from dask.task_spec import DataNode, Task, TaskRef
 
@@ -55,7 +57,7 @@ def run_tree(
         watcher.progress(label, passed * total // (len(progress) + 1), total)
 
     graph, keys = with_collections(name, tasks, lazy), [level[0].key, *progress]
-    client = None if here else current_client()
+    client = None if here else client_for(cells)
     report(0)
     result: T = (
         first_result(client, lambda: client.get(graph, keys, sync=False), report)

@@ -3,20 +3,15 @@
 from __future__ import annotations
 
 import re
-from pathlib import PurePosixPath
 
 from prefect import get_run_logger
 from prefect.artifacts import create_markdown_artifact
+from prefect.runtime import deployment
 
+from irstream.flows.naming import slug
 from irstream.present.summaries import Summary
-from irstream.storage import Location, redact
+from irstream.storage import Location
 from irstream.text.safety import markdown, printable
-
-
-def slug(data: Location) -> str:
-    """The data's name in the letters that Prefect allows in a key."""
-    name = PurePosixPath(redact(data).partition("?")[0]).name
-    return "-".join(re.findall("[a-z0-9]+", name.lower()))[:60].strip("-") or "data"
 
 
 def publish(kind: str, data: Location, summary: Summary) -> None:
@@ -33,7 +28,9 @@ def publish(kind: str, data: Location, summary: Summary) -> None:
         *map(markdown, summary.notes),
         *(f"**Warning:** {markdown(warning)}" for warning in summary.warnings),
     ]
-    create_markdown_artifact("\n\n".join(filter(None, paragraphs)), key=f"irstream-{kind}-{slug(data)}")
+    served = deployment.name or ""  # a second table of one name has a longer one
+    name = served if re.fullmatch(f"{slug(data)}-[0-9a-f]{{8}}", served) else slug(data)
+    create_markdown_artifact("\n\n".join(filter(None, paragraphs)), key=f"irstream-{kind}-{name}")
 
 
 def _table(summary: Summary) -> str:

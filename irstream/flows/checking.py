@@ -1,23 +1,28 @@
 """The scheduled data-quality check."""
 
+import logging
+from dataclasses import asdict
 from typing import Any
 
-from prefect import get_client
+from prefect import State, get_client, get_run_logger
 from prefect.client.schemas.objects import FlowRunPolicy
 from prefect.events import emit_event
 from prefect.runtime import flow_run
 from prefect.states import Failed
 
 import irstream
-from irstream.checking.verdict import Verdict
+from irstream.checking.verdict import Finding, Verdict
 from irstream.errors import IrstreamError
 from irstream.flows.artifacts import publish
+from irstream.flows.attempts import Attempt
 from irstream.flows.declaring import Address, declare
 from irstream.flows.stages import library_options, running
 from irstream.present import summaries
 from irstream.storage import absolute, redact
 from irstream.storage.destination import check_destination
 from irstream.text.safety import printable
+
+_NOTED_COLUMNS = 20
 
 
 class CheckFailed(IrstreamError):
@@ -48,7 +53,8 @@ def check_flow(
 ) -> Any:
     """Compare a batch with a baseline. A batch that fails ends the run in the failed state CheckFailed.
 
-    Every run that checks rows emits the event `irstream.check.pass`, `.warn` or `.fail`.
+    Every run that checks rows emits the event `irstream.check.pass`, `.warn` or `.fail`. With `new_rows`,
+    a failure stands when this run, or one above it, is retried.
 
     Args:
         data: The path or URL of the data.
@@ -72,24 +78,51 @@ def check_flow(
     keywords = library_options(options)
     if report is not None:
         check_destination(report, [data, baseline], keywords["storage_options"])
+    # A check of new rows moves the watermark past them, so a retry would find none, and would pass.
+    attempt = Attempt("check", absolute(history)) if new_rows and history is not None else None
+    if attempt and (earlier := attempt.recall()):
+        attempt.note(earlier)
+        get_run_logger().info("These rows failed in an earlier attempt of this run, and stay failed.")
+        verdict = Verdict(**earlier | {"findings": [Finding(**found) for found in earlier["findings"]]})
+        publish("check", data, summaries.of_verdict(verdict))
+        return _failed(verdict)
     with running(scheduler, workers, checkpoint):
         verdict = irstream.check(
             data, baseline, levels=levels, history=history, new_rows=new_rows, report=report, **keywords
         )
+        if attempt and summaries.fails(verdict, strict):
+            attempt.note(_in_brief(verdict))
     if verdict.rows or verdict.findings:  # a run that only waits for rows must not clear an alarm
         payload = {key: value for key, value in verdict.to_dict().items() if key != "estimate"}
         source = {"prefect.resource.id": f"irstream.data.{redact(absolute(data))}"[:500]}
         emit_event(f"irstream.check.{verdict.status}", source, payload=payload)
     publish("check", data, summaries.of_verdict(verdict))
-    if summaries.fails(verdict, strict):
-        _cancel_retries()
-        # Returned, since raising would put a traceback in the log of a run in which nothing broke.
-        failure = CheckFailed(verdict)
-        return Failed(name="CheckFailed", message=str(failure), data=failure)
-    return verdict
+    return _failed(verdict) if summaries.fails(verdict, strict) else verdict
 
 
-def _cancel_retries() -> None:
-    """Prefect retries any failed state, and a retry would find no new rows left, and so would pass."""
+def _in_brief(verdict: Verdict) -> dict[str, Any]:
+    """The arguments of a `Verdict` that is small enough for a label."""
+    findings = [asdict(found) | {"columns": found.columns[:_NOTED_COLUMNS]} for found in verdict.findings]
+    rows = {"first_row": verdict.first_row, "rows": verdict.rows}
+    return {"summary": verdict.summary, "findings": findings, "estimate": None, **rows}
+
+
+def _failed(verdict: Verdict) -> State[Any]:
+    """The final state. Prefect would retry it like any failure, to no purpose."""
     with get_client(sync_client=True) as client:
         client.update_flow_run(flow_run.id, empirical_policy=FlowRunPolicy(retries=0))
+    failure = CheckFailed(verdict)
+    return Failed(name="CheckFailed", message=str(failure), data=failure)
+
+
+def _without_traceback(record: logging.LogRecord) -> bool:
+    """Prefect logs a failed check as a crash, in a served run and in any run above it. Nothing broke."""
+    if not (record.exc_info and isinstance(record.exc_info[1], CheckFailed)):
+        return True
+    record.msg, record.args = "%s", (record.exc_info[1],)
+    record.exc_info = record.exc_text = None
+    return True
+
+
+for _logger in ("prefect.engine", "prefect.flow_runs", "prefect.task_runs"):
+    logging.getLogger(_logger).addFilter(_without_traceback)

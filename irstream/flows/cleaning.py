@@ -1,12 +1,19 @@
 """The ETL stage."""
 
+import hashlib
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import irstream
+from irstream import storage
+from irstream.errors import StorageError
 from irstream.flows.artifacts import publish
+from irstream.flows.attempts import Attempt
 from irstream.flows.declaring import Address, declare
 from irstream.flows.stages import library_options, running
 from irstream.present import summaries
+from irstream.storage import StorageOptions, absolute
 
 
 @declare("irstream-clean")
@@ -24,6 +31,8 @@ def clean_flow(
 ) -> Any:
     """Split a table into kept and quarantined rows.
 
+    When this run or one above it is retried, it replaces its own outputs, if nobody has changed them since.
+
     Args:
         data: The path or URL of the data.
         output: Where to write the rows that are kept.
@@ -39,7 +48,26 @@ def clean_flow(
         The result of `clean`.
     """
     keywords = library_options(options)
+    places = [absolute(output), absolute(quarantine)]
+    attempt = None if overwrite else Attempt("clean", *places)
+    versions = partial(_versions, places, None if storage.is_http(data) else keywords["storage_options"])
+    if attempt and (written := attempt.recall()):
+        overwrite = all(now in (None, then) for now, then in zip(versions(), written, strict=True))
     with running(scheduler, workers, checkpoint):
         cleaned = irstream.clean(data, output, quarantine, baseline=baseline, overwrite=overwrite, **keywords)
+        if attempt:
+            with suppress(StorageError):  # outputs that cannot be listed are whole all the same
+                attempt.note(versions())
     publish("clean", data, summaries.of_cleaned(cleaned, output, quarantine))
     return cleaned
+
+
+def _versions(places: list[str], options: StorageOptions) -> list[str | None]:
+    """For each file or folder, a text that changes when anything in it is written. None if it is empty."""
+    versions = []
+    for place in places:
+        filesystem, path = storage.locate(place, options)
+        files = storage.retrying(partial(filesystem.find, path, detail=True), place, options)
+        listed = repr(sorted((name, storage.version_of(details)) for name, details in files.items()))
+        versions.append(hashlib.sha256(listed.encode()).hexdigest()[:16] if files else None)
+    return versions

@@ -5,12 +5,15 @@ from __future__ import annotations
 import inspect
 import json
 import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import timedelta
 from typing import Any
 
 import httpx
 from prefect import get_client, serve
-from prefect.exceptions import PrefectException
+from prefect.client.schemas.actions import VariableCreate
+from prefect.exceptions import ObjectAlreadyExists, ObjectNotFound, PrefectException
 from prefect.schedules import Cron, Interval
 from prefect.settings import get_current_settings
 from prefect.types.entrypoint import EntrypointType
@@ -20,8 +23,8 @@ from irstream.checking.levels import with_defaults
 from irstream.engine.cluster import check_cluster
 from irstream.errors import ClusterError, InputError
 from irstream.estimate.request import Request
-from irstream.flows.artifacts import slug
 from irstream.flows.checking import check_flow
+from irstream.flows.naming import long_slug, slug
 from irstream.storage import StorageOptions, absolute, redact
 from irstream.storage.credentials import VARIABLE
 from irstream.storage.destination import check_destination
@@ -45,7 +48,7 @@ def serve_check(
             schedule = Cron(cron or "", timezone=timezone)
         else:
             schedule = Interval(timedelta(seconds=every), timezone=timezone)
-        deployment = check_flow.to_deployment(
+        deployment: Any = check_flow.to_deployment(
             name or slug(given["data"]),
             schedule=schedule,
             parameters=parameters,
@@ -55,9 +58,45 @@ def serve_check(
         cause = error.errors()[0]["msg"] if hasattr(error, "errors") else str(error)
         raise InputError(f"{cause.rstrip('.')}. Check --every, --cron, --timezone and --name.") from None
     _check_server()
+    if name is None:
+        with _free_name(parameters) as free:
+            deployment.name = free
+            deployment.apply()
     # A deployment's parameters are stored on the server, so the runs get these from this process instead.
     os.environ[VARIABLE] = json.dumps(storage_options or {})
-    serve(deployment, limit=1)  # type: ignore[arg-type]
+    serve(deployment, limit=1)
+
+
+@contextmanager
+def _free_name(parameters: dict[str, Any]) -> Iterator[str]:
+    """The name that this table is served under, or else one that no other has. Deploy it within the block.
+
+    Prefect replaces a deployment of the same name without a word.
+    """
+    short, long = slug(parameters["data"]), _table(parameters)
+    claim = f"irstream-serving-{short}"
+    with get_client(sync_client=True) as client, ExitStack() as stack:
+
+        def holder(name: str) -> str | None:
+            with suppress(ObjectNotFound):
+                return _table(client.read_deployment_by_name(f"{check_flow.name}/{name}").parameters)
+            return None
+
+        # Only one can make a variable, so of two that start at once only one finds the short name free.
+        try:
+            client.create_variable(VariableCreate(name=claim, value=long))
+            stack.callback(client.delete_variable_by_name, claim)
+            first = True
+        except ObjectAlreadyExists:
+            first = False
+        except httpx.HTTPStatusError:  # an account that may deploy need not be one that may make variables
+            first = True
+        held = holder(short)
+        yield short if held == long or (first and not held and not holder(long)) else long
+
+
+def _table(parameters: dict[str, Any]) -> str:
+    return long_slug(str(parameters.get("data")), (parameters.get("options") or {}).get("variable"))
 
 
 def _parameters(given: dict[str, Any], storage_options: StorageOptions) -> dict[str, Any]:

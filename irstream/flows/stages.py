@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, TypeVar
 
 from prefect import State, Task
@@ -11,7 +11,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.settings import get_current_settings
 
 from irstream.engine.checkpoint import checkpointing
-from irstream.engine.cluster import current_client, on_cluster
+from irstream.engine.cluster import current_client, on_cluster, workers_if_large
 from irstream.errors import ClusterError, DataChangedError, PermanentStorageError, StorageError
 from irstream.observer import Observer, observing
 from irstream.storage import Location
@@ -30,9 +30,12 @@ def library_options(options: Mapping[str, Any] | None) -> dict[str, Any]:
 @contextmanager
 def running(scheduler: str | None, workers: int | None, checkpoint: Location | None) -> Iterator[None]:
     """The setting for a flow's call of the library."""
-    borrowed = scheduler is None and workers is None and current_client() is not None
+    if scheduler is not None or workers is not None:
+        cluster: AbstractContextManager[None] = on_cluster(scheduler, workers)
+    else:
+        cluster = nullcontext() if current_client() else workers_if_large()
     with (
-        nullcontext() if borrowed else on_cluster(scheduler, workers),
+        cluster,
         checkpointing(checkpoint or get_current_settings().home / "irstream-checkpoints"),
         observing(_Tasks()),
     ):

@@ -20,7 +20,7 @@ from irstream.storage.publishing import (
     write_file,
     writing,
 )
-from irstream.storage.reading import describe, exists, open_file, read_file, version
+from irstream.storage.reading import describe, exists, open_file, read_file, version, version_of
 from irstream.storage.retries import decoding_errors, pause_or_raise, retry_pauses, retrying, storage_errors
 from irstream.storage.secrets import redact, without_secrets
 
@@ -49,6 +49,7 @@ __all__ = [
     "suffix",
     "uncached",
     "version",
+    "version_of",
     "whole_location",
     "without_secrets",
     "write_file",

@@ -37,7 +37,11 @@ def exists(location: Location, options: StorageOptions = None) -> bool:
 
 def version(location: Location, options: StorageOptions = None) -> str:
     """A text that changes when the file is written again."""
-    details = describe(location, options)
+    return version_of(describe(location, options))
+
+
+def version_of(details: dict[str, Any]) -> str:
+    """The same, from a file's entry in a listing."""
     return str([details.get(key) for key in ("size", "mtime", "ETag", "etag", "generation")])
 
 

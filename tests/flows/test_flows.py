@@ -1,4 +1,5 @@
 import json
+from contextlib import contextmanager
 from pathlib import Path
 
 import fsspec
@@ -10,7 +11,7 @@ from markdown_it import MarkdownIt
 from numpy.testing import assert_array_equal
 
 import irstream
-from irstream.engine import reader
+from irstream.engine import cluster, reader
 from irstream.errors import InputError, PermanentStorageError, StorageError
 from irstream.flows import CheckFailed, check_flow, clean_flow, estimate_flow, stages
 from tests.processes import finish, python, until
@@ -124,13 +125,33 @@ def test_clean_runs_on_the_cluster(api, dask_cluster, store, tmp_path):
     assert_array_equal(zarr.open_array(tmp_path / "kept.zarr", mode="r"), zarr.open_array(store)[:-4000])
 
 
+def test_workers_are_started_only_for_a_large_table(api, store, tmp_path, monkeypatch, capfd):
+    clients, start = [], cluster._started
+
+    @contextmanager
+    def watched(workers):
+        with start(1) as client:
+            clients.append(client)
+            yield client
+            assert client.run(lambda dask_worker: dask_worker.state.executed_count).popitem()[1] > 0
+
+    monkeypatch.setattr(cluster, "_started", watched)
+    small = clean_flow(store, tmp_path / "a.zarr", tmp_path / "b.zarr")
+    assert not clients
+    monkeypatch.setattr(cluster, "_CELLS_WORTH_WORKERS", 100_000)
+    large = clean_flow(store, tmp_path / "c.zarr", tmp_path / "d.zarr")
+    assert [client.status for client in clients] == ["closed"]
+    assert large.estimate.to_dict() == small.estimate.to_dict()
+    assert "distributed" not in capfd.readouterr().err
+
+
 def test_the_batch_script_writes_its_result(api, dask_cluster, store, tmp_path):
     with python(SCRIPTS / "batch_job.py", store, tmp_path / "mean.csv", dask_cluster) as script:
         assert finish(script)[0] == 0
     assert pd.read_csv(tmp_path / "mean.csv")["flagged_rows"][0] == 4000
 
 
-def test_the_etl_script_starts_its_own_workers_quietly(api, batches):
+def test_the_etl_script_runs_quietly(api, batches):
     with python(SCRIPTS / "etl_stage.py", "bad.csv", "kept.csv", "aside.csv", cwd=batches) as script:
         code, output, errors = finish(script)
     assert (code, output) == (0, "1,940 rows are ready in kept.csv\n")

@@ -1,5 +1,7 @@
 import json
 import signal
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +14,7 @@ from tests.processes import PATIENCE, command, is_running, python, reserved_port
 pytestmark = pytest.mark.slow
 
 
-def test_a_served_check_passes_a_clean_append_and_fails_a_bad_one(api, dask_cluster, tmp_path):
+def test_a_served_check_passes_a_clean_append_and_fails_a_bad_one(api, tmp_path):
     trusted, clean, bad = np.random.default_rng(0).standard_normal((3, 5000, 4))
     bad[:250, 2] += 30
     irstream.fit_baseline(trusted).save(tmp_path / "baseline.json")
@@ -25,7 +27,7 @@ def test_a_served_check_passes_a_clean_append_and_fails_a_bad_one(api, dask_clus
         return api("flow_runs", **ours, flow_runs={"state": {"type": {"any_": states}}})
 
     flags = "--baseline baseline.json --history runs --new-rows --every 5s --storage-option secret=hunter2"
-    arguments = ("serve", "live.zarr", *flags.split(), "--scheduler", dask_cluster)
+    arguments = ("serve", "live.zarr", *flags.split())
     with (
         log.open("w") as file,
         command(*arguments, cwd=tmp_path, log=file, env={"PREFECT_RUNNER_POLL_FREQUENCY": "1"}) as served,
@@ -41,7 +43,40 @@ def test_a_served_check_passes_a_clean_append_and_fails_a_bad_one(api, dask_clus
     (deployment,) = api("deployments", **ours)
     assert not deployment["schedules"][0]["active"] or deployment["paused"]
     assert "hunter2" not in json.dumps([deployment, failed]) + log.read_text()
+    logs = api("logs", logs={"flow_run_id": {"any_": [failed["id"]]}})
+    for text in (log.read_text(), "\n".join(entry["message"] for entry in logs)):
+        assert "contamination (fail): 5% of the rows (250) are bad" in text
+        assert "Traceback" not in text
+        assert "unexpected" not in text
     assert len(list((tmp_path / "runs").rglob("*.json"))) == 2
+
+
+def test_tables_of_one_name_each_keep_their_deployment(api, batches, monkeypatch):
+    from irstream.flows import serving
+
+    monkeypatch.setattr(serving, "serve", lambda deployment, limit: deployment.apply())
+    monkeypatch.setenv("IRSTREAM_STORAGE_OPTIONS", "{}")  # so that what serving sets is undone
+    tables = [str(batches / site / "twin.zarr") for site in ("north", "south", "east", "west")]
+
+    def serve(data, **given):
+        serving.serve_check(every=3600, data=data, baseline=str(batches / "baseline.json"), **given)
+
+    def served():
+        found = api("deployments", deployments={"name": {"like_": "twin-zarr"}})
+        return {one["name"]: one["parameters"]["data"] for one in found}
+
+    with ThreadPoolExecutor() as pool:  # all at once, as when a machine starts
+        for started in [pool.submit(copy_context().run, serve, data) for data in tables]:
+            started.result()
+    first = served()
+    assert sorted(first.values()) == sorted(tables)
+    assert "twin-zarr" in first
+    for data in reversed(tables):
+        serve(data, strict=True)
+    assert served() == first
+    serve(tables[0], variable="other")
+    assert len(served()) == 5
+    assert api("variables") == []
 
 
 def test_the_check_script_makes_its_deployment(api, batches):

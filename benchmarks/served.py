@@ -1,0 +1,69 @@
+"""A served check of 10,000 rows, beside a served flow that does nothing: python -m benchmarks.served
+
+A run is timed on a real Prefect server, from when the runner takes it up until it ends. So the start of
+its process and its imports count.
+"""
+
+import os
+import sys
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+
+import httpx
+import numpy as np
+import zarr
+
+import irstream
+from benchmarks.reporting import table
+from tests.processes import QUIET_PREFECT, command, prefect_server_in, python, until
+
+ROUNDS, ROWS, COLUMNS = 5, 10_000, 10
+IDLE = """
+from prefect import flow
+
+@flow
+def idle():
+    pass
+
+if __name__ == "__main__":
+    idle.serve("idle", limit=1)
+"""
+
+
+def seconds_of_a_run(api, name):
+    named = {"deployments": {"name": {"any_": [name]}}}
+    (deployment,) = until(lambda: api.post("/deployments/filter", json=named).json())
+    made = api.post(f"/deployments/{deployment['id']}/create_flow_run", json={})
+    assert made.is_success, made.text
+    run = made.json()["id"]
+    until(lambda: api.get(f"/flow_runs/{run}").json()["end_time"])
+    states = api.get("/flow_run_states/", params={"flow_run_id": run}).json()
+    times = {state["name"]: np.datetime64(state["timestamp"].rstrip("Z")) for state in states}
+    return float((times["Completed"] - times["Pending"]) / np.timedelta64(1, "s"))
+
+
+def main():
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        os.environ.update(QUIET_PREFECT, PREFECT_HOME=str(folder), PREFECT_RUNNER_POLL_FREQUENCY="1")
+        os.environ["PREFECT_API_URL"] = address = stack.enter_context(prefect_server_in(folder))
+        trusted, batch = np.random.default_rng(0).standard_normal((2, ROWS, COLUMNS))
+        irstream.fit_baseline(trusted).save(folder / "baseline.json")
+        zarr.create_array(folder / "live.zarr", data=batch)
+        (folder / "idle.py").write_text(IDLE)
+        flags = ("--baseline", "baseline.json", "--history", "runs", "--cron", "0 0 29 2 *", *sys.argv[1:])
+        log = stack.enter_context(open(folder / "log", "w"))
+        stack.enter_context(python("idle.py", cwd=folder, log=log))
+        stack.enter_context(command("serve", "live.zarr", *flags, cwd=folder, log=log))
+        api = stack.enter_context(httpx.Client(base_url=address, timeout=60))
+        rounds = [[seconds_of_a_run(api, name) for name in ("live-zarr", "idle")] for _ in range(ROUNDS)]
+    check, idle = np.median(rounds, axis=0).tolist()
+    line = (f"a served check of {ROWS:,} rows", "a served flow that does nothing", check / idle, check, idle)
+    table(
+        f"The median of {ROUNDS} runs each", ("work", "beside", "time ratio", "seconds", "beside it"), [line]
+    )
+
+
+if __name__ == "__main__":
+    main()

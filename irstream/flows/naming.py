@@ -1,0 +1,21 @@
+"""The names of deployments and artifacts, which follow that of the data."""
+
+from __future__ import annotations
+
+import hashlib
+import re
+from pathlib import PurePosixPath
+
+from irstream.storage import Location, absolute, redact
+
+
+def slug(data: Location) -> str:
+    """The data's name in the letters that Prefect allows in a key."""
+    name = PurePosixPath(redact(data).partition("?")[0]).name
+    return "-".join(re.findall("[a-z0-9]+", name.lower()))[:60].strip("-") or "data"
+
+
+def long_slug(data: Location, variable: object = None) -> str:
+    """The slug, with a code that tells apart tables of one name, and the variables of one store."""
+    table = f"{redact(absolute(data)).rstrip('/')} {variable}"
+    return f"{slug(data)}-{hashlib.sha256(table.encode()).hexdigest()[:8]}"
