@@ -32,6 +32,6 @@ class Csv(Format):
         return open_csv(source.location, source.compression, options.for_table())
 
     def writer(self, source: Source, options: ReadOptions, targets: Sequence[Target]) -> Writer:
-        from irstream.formats.csv.writing import CsvWriter
+        from irstream.formats.csv.writing import CsvWriter, Notation
 
-        return CsvWriter(self.read(source, options), options)
+        return CsvWriter(lambda: self.read(source, options), Notation)

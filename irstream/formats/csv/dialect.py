@@ -48,7 +48,7 @@ def sniff(location: str, compression: str | None, options: ReadOptions) -> tuple
     version = storage.version(location, options.storage_options)
     origin = CsvOrigin(location, options.storage_options, compression, "utf-8", version=version)
     with open_bytes(origin) as file:
-        origin = replace(origin, encoding=_encoding(file.read(_HEAD_BYTES), options.encoding, source))
+        origin = replace(origin, encoding=find_encoding(file.read(_HEAD_BYTES), options.encoding, source))
     skipped, head = _head(origin, options.skip_lines or 0)
     delimiter = options.delimiter
     if head and (declared := re.fullmatch(r'"?sep=([^"\r\n])"?[,;\t]*\s*', head[0], re.IGNORECASE)):
@@ -81,7 +81,8 @@ def sniff(location: str, compression: str | None, options: ReadOptions) -> tuple
     ), layout.warnings
 
 
-def _encoding(head: bytes, given: str | None, source: str) -> str:
+def find_encoding(head: bytes, given: str | None, source: str) -> str:
+    """The encoding of a text that begins with these bytes."""
     marked = next((name for mark, name in _BOMS.items() if head.startswith(mark)), None)
     if marked or given:
         return marked or str(given)

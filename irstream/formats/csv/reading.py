@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import re
-import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -18,11 +16,8 @@ from irstream.errors import InputError
 from irstream.formats.csv.dialect import sniff
 from irstream.formats.csv.origin import CsvOrigin
 from irstream.formats.csv.records import Record, csv_rows, repair
-from irstream.formats.decoding.arrow_columns import arrow_labels
-from irstream.formats.decoding.spellings import NO_LABEL
-from irstream.formats.decoding.text_columns import TextColumn, settle
-from irstream.table import columns
-from irstream.table.collecting import Collector
+from irstream.formats.decoding.text_columns import TextColumn
+from irstream.formats.decoding.text_table import TextTable
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Rows
 
@@ -32,63 +27,56 @@ _TOTAL = re.compile(
     r"(grand |sub)?(totals?|totale|totaal|sum|summe|somme|suma|gesamt|average|mean|итого|合計|合计|합계):?",
     re.I,
 )
+REMEDY = "Check --delimiter, --decimal, --skip-lines and --encoding."
 
 
 def open_csv(location: str, compression: str | None, options: ReadOptions) -> Rows:
     """Open and parse a delimited text file."""
-    source = storage.redact(location)
     origin, notes = sniff(location, compression, options)
-    names = origin.names
-    choice = columns.choose_columns(names, columns.index_reasons(names), options, source)
-    parser = _Parser(origin, choice, options)
-    parser.read()
-    if not parser.collector.size:
-        raise columns.no_rows(source)
-    reasons, column_notes = settle(parser.texts, options, source, "line")
-    for at, text in parser.texts.items():
-        nameless = origin.header is None or names[at].startswith("Unnamed: ")
-        if nameless and options.columns is None and not text.numbers + text.typos:
-            reasons[at] = columns.EMPTY
-    left_out = choice.left_out | {names[at]: reason for at, reason in sorted(reasons.items())}
-    kept = [index for index, at in enumerate(choice.positions) if at not in reasons]
-    if not kept:
-        raise columns.no_numbers(
-            source, left_out, "Check --delimiter, --decimal, --skip-lines and --encoding."
-        )
-    missing = tuple(str(value).removesuffix(".0") for value in options.missing_values)
-    blocks = parser.collector.blocks(kept, partial(_labels, missing, parser.integer_labels))
-    chosen = tuple(names[choice.positions[index]] for index in kept)
-    warnings = (*notes, *parser.notes(source), *column_notes)
-    return Rows(
-        chosen,
-        blocks,
-        source,
-        origin.header is not None,
-        parser.collector.in_memory,
-        left_out,
-        warnings,
-        replace(origin, open_ended=parser.open_ended),
+    return parse_records(csv_rows(origin), origin, notes, options, storage.redact(location))
+
+
+def parse_records(
+    records: Iterable[Record], origin: CsvOrigin, notes: Sequence[str], options: ReadOptions, source: str
+) -> Rows:
+    """The table of these rows. `notes` are the warnings so far."""
+    table = TextTable(origin.names, options, source)
+    parser = Parser(origin, table, range(len(origin.names)))
+    parser.read(records)
+    rows = table.rows(parser.texts, REMEDY, nameless(origin.names, origin.header is not None))
+    return replace(
+        rows,
+        named=origin.header is not None,
+        warnings=(*notes, *parser.notes(source), *rows.warnings),
+        origin=replace(origin, open_ended=parser.open_ended),
     )
 
 
-class _Parser:
-    """Feeds the file to a collector, and notes the rows that do not fit."""
+def nameless(names: Sequence[str], has_header: bool) -> set[int]:
+    """The columns whose names were made up."""
+    return {at for at, name in enumerate(names) if not has_header or name.startswith("Unnamed: ")}
 
-    def __init__(self, origin: CsvOrigin, choice: columns.Choice, options: ReadOptions) -> None:
-        self._origin, self._by, self._width = origin, choice.by, len(origin.names)
+
+class Parser:
+    """Feeds one file to a table, and notes the rows that do not fit.
+
+    `places` has the position in the file of each of the table's columns, or None.
+    """
+
+    def __init__(self, origin: CsvOrigin, table: TextTable, places: Sequence[int | None]) -> None:
+        self._origin, self._table, self._places, self._width = origin, table, places, len(origin.names)
         self.texts = {
-            at: TextColumn(origin.names[at], options, origin.decimal, origin.delimiter)
-            for at in choice.positions
+            at: TextColumn(table.names[at], table.options, origin.decimal, origin.delimiter)
+            for at in table.choice.positions
         }
-        self.collector = Collector(len(self.texts), np.dtype(float))
-        self.integer_labels, self.open_ended = True, False
+        self.size, self.open_ended = 0, False
         self._sums = np.zeros(len(self.texts))
         self._misfits: dict[str, tuple[int, int]] = {}
         self._totals: list[int] = []
         self._repaired = repair(origin.preamble) != origin.preamble
 
-    def read(self) -> None:
-        batches = self._batches()
+    def read(self, records: Iterable[Record]) -> None:
+        batches = self._batches(records)
         batch = next(batches, None)
         while batch:
             following = next(batches, None)
@@ -111,11 +99,11 @@ class _Parser:
                 "If names or labels look wrong, set --encoding."
             )
 
-    def _batches(self) -> Iterator[list[Record]]:
+    def _batches(self, records: Iterable[Record]) -> Iterator[list[Record]]:
         batch: list[Record] = []
         # Each column costs a few calls a batch, so a wide file takes larger ones.
         size, most = 0, max(_BATCH_BYTES, 2048 * self._width)
-        for record in csv_rows(self._origin):
+        for record in records:
             batch.append(record)
             size += len(record.text)
             if size >= most or len(batch) >= _BATCH_ROWS:
@@ -128,19 +116,19 @@ class _Parser:
         cells = self._cells(batch)
         lines = np.array([record.line for record in batch])
         starts = np.arange(len(batch)) * self._width
-        values = np.array([text.parse(cells.take(starts + at), lines) for at, text in self.texts.items()])
+
+        def column(at: int) -> pa.Array:
+            place = self._places[at]
+            return pa.nulls(len(batch), cells.type) if place is None else cells.take(starts + place)
+
+        values = np.array([text.parse(column(at), lines) for at, text in self.texts.items()])
         with np.errstate(all="ignore"):
             self._sums += np.nansum(values, axis=1)
             if is_last:
                 self._blank_totals(batch, values)
-        labels = None
-        if self._by is not None:
-            labels = pc.utf8_trim_whitespace(cells.take(starts + self._by))
-            absent = pc.is_in(pc.utf8_lower(labels), pa.array(NO_LABEL))
-            labels = pc.if_else(absent, None, labels)
-            whole = pc.match_substring_regex(labels, r"^(0|-?[1-9]\d{0,17})$")
-            self.integer_labels &= pc.all(whole).as_py() is not False
-        self.collector.add(list(values), labels)
+        by = self._table.choice.by
+        self._table.add(list(values), None if by is None else column(by))
+        self.size += len(batch)
 
     def _cells(self, batch: list[Record]) -> pa.Array:
         """The cells of these records, row after row, with exactly one for each column."""
@@ -181,9 +169,9 @@ class _Parser:
         last, above = values[:, -1], values[:, :-1]
         filled = np.isfinite(last) & (last != 0)
         # A sum of fewer than three numbers, or in one column only, is too easily a coincidence.
-        telling = filled & ((np.nan_to_num(above) != 0).sum(axis=1) + self.collector.size > 2)
+        telling = filled & ((np.nan_to_num(above) != 0).sum(axis=1) + self.size > 2)
         adds_up = telling.sum() > 1 and np.allclose(self._sums[filled], 2 * last[filled], 1e-9, 0)
-        adds_up &= self.collector.size + len(batch) > 5
+        adds_up &= self.size + len(batch) > 5
         for at in range(len(batch) - 1, max(len(batch) - 4, -1), -1):
             says_so = any(_TOTAL.fullmatch(cell.strip()) for cell in batch[at].split(self._origin.delimiter))
             if not (says_so or (adds_up and at == len(batch) - 1)) or self._is_category(batch, at):
@@ -198,11 +186,3 @@ class _Parser:
         return any(
             words & set(enumerate(record.split(self._origin.delimiter))) for record in batch[:at][-200:]
         )
-
-
-def _labels(missing: Sequence[str], integers: bool, column: pa.ChunkedArray) -> NDArray[np.object_]:
-    coded = column.combine_chunks().dictionary_encode()
-    # macOS writes accents as separate characters, which would split a group in two.
-    texts = [unicodedata.normalize("NFC", text) for text in coded.dictionary.to_pylist()]
-    values = [None if text in missing else int(text) if integers else text for text in texts]
-    return arrow_labels(pa.array(values, pa.int64() if integers else pa.large_string()).take(coded.indices))

@@ -6,7 +6,7 @@ import codecs
 import csv
 import io
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import islice, pairwise
@@ -18,17 +18,15 @@ import numpy as np
 from irstream import storage
 from irstream.errors import InputError
 from irstream.formats.csv.origin import CsvOrigin
-from irstream.formats.csv.reading import open_csv
 from irstream.formats.csv.records import Record, csv_rows, open_bytes, records, repair
 from irstream.formats.split import Split, note_names
 from irstream.formats.writer import Job, Writer, rewritten
 from irstream.storage.drafts import Draft
-from irstream.table.options import ReadOptions
 from irstream.table.rows import Rows
 from irstream.text.safety import spreadsheet
 
 _COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".xz": "xz", ".zst": "zstd", ".zip": "zip"}
-_PLAIN = (".csv", ".tsv", ".txt")
+_PLAIN = (".csv", ".tsv", ".txt", ".json", ".jsonl", ".ndjson")
 _BIG_ENDIAN = {"utf-16": codecs.BOM_UTF16_BE, "utf-32": codecs.BOM_UTF32_BE}
 
 
@@ -40,13 +38,13 @@ def as_text(reason: str) -> str:
 class CsvWriter(Writer):
     """One task writes each output, since only a read from the start can tell where a record begins."""
 
-    def __init__(self, rows: Rows, options: ReadOptions) -> None:
-        super().__init__(rows)
+    def __init__(self, read: Callable[[], Rows], notation: Callable[[CsvOrigin], Notation]) -> None:
+        super().__init__(rows := read())
         assert isinstance(rows.origin, CsvOrigin)
-        self._origin, self._options = rows.origin, options
+        self._origin, self._read, self._notation = rows.origin, read, notation(rows.origin)
 
     def jobs(self, draft: Draft, split: Split) -> list[Job]:
-        return [draft.job(_write, self._origin, draft, split)]
+        return [draft.job(write_rows, self._notation, range(self.rows.size), draft, split)]
 
     def check_unchanged(self) -> None:
         """A file that was written to may only have grown. Its old rows then still parse to the same cells."""
@@ -54,7 +52,7 @@ class CsvWriter(Writer):
         if storage.version(origin.location, origin.storage_options) == origin.version:
             return
         try:
-            now = open_csv(origin.location, origin.compression, self._options).between(0, rows.size)
+            now = self._read().between(0, rows.size)
         except InputError:
             raise rewritten(rows.name) from None
         assert isinstance(now.origin, CsvOrigin)
@@ -65,12 +63,13 @@ class CsvWriter(Writer):
             raise rewritten(rows.name)
 
 
-def _write(origin: CsvOrigin, draft: Draft, split: Split) -> None:
-    quarantined, notation = draft.target.is_quarantine, _Notation(origin)
-    remaining = csv_rows(origin)
-    with _open_text(origin, draft) as file:
+def write_rows(notation: Notation, span: range, draft: Draft, split: Split, name: str = "") -> None:
+    """Copy the chosen rows of a file that has these positions. `name` is its path in a folder of outputs."""
+    quarantined, origin, remaining = draft.target.is_quarantine, notation.origin, notation.records()
+    edges = [span.start, *(edge for edge in split.edges.tolist() if edge in span[1:]), span.stop]
+    with _open_text(origin, draft, name) as file:
         file.write(notation.preamble() if quarantined else origin.preamble)
-        for start, stop in pairwise(split.edges.tolist()) if split.count(quarantined) else ():
+        for start, stop in pairwise(edges) if split.count(quarantined) else ():
             chosen = iter(split.chosen(quarantined, start, stop).tolist())
             block = (record for record in islice(remaining, stop - start) if next(chosen))
             if quarantined:
@@ -83,11 +82,11 @@ def _write(origin: CsvOrigin, draft: Draft, split: Split) -> None:
 
 
 @contextmanager
-def _open_text(origin: CsvOrigin, draft: Draft) -> Iterator[IO[str]]:
+def _open_text(origin: CsvOrigin, draft: Draft, name: str) -> Iterator[IO[str]]:
     """The draft, in the input's encoding and, unless its name says otherwise, the input's compression."""
     from fsspec.compression import compr
 
-    suffix = draft.target.suffix
+    path, suffix = (f"{draft.path}/{name}", "") if name else (draft.path, draft.target.suffix)
     compression = None if suffix in _PLAIN else _COMPRESSIONS.get(suffix, origin.compression)
     with open_bytes(origin) as source:
         # Python would write these encodings in this machine's byte order.
@@ -95,10 +94,10 @@ def _open_text(origin: CsvOrigin, draft: Draft) -> Iterator[IO[str]]:
             _BIG_ENDIAN[origin.encoding]
         )
     with ExitStack() as stack:
-        file: Any = stack.enter_context(storage.writing(draft.path, draft.target.options))
+        file: Any = stack.enter_context(storage.writing(path, draft.target.options))
         if compression == "zip":
             archive = stack.enter_context(zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED))
-            file = stack.enter_context(archive.open(PurePath(draft.path).stem, "w", force_zip64=True))
+            file = stack.enter_context(archive.open(PurePath(path).stem, "w", force_zip64=True))
         elif compression == "zstd":
             import pyarrow
 
@@ -112,10 +111,17 @@ def _open_text(origin: CsvOrigin, draft: Draft) -> Iterator[IO[str]]:
 
 
 @dataclass(frozen=True)
-class _Notation:
-    """Adds the quarantine's columns to the header and to rows, in the file's own dialect."""
+class Notation:
+    """Adds the quarantine's columns to the header and to rows, in the file's own dialect.
+
+    Their names avoid those `taken` in a whole folder, or else the file's own.
+    """
 
     origin: CsvOrigin
+    taken: Sequence[str] = ()
+
+    def records(self) -> Iterator[Record]:
+        return csv_rows(self.origin)
 
     def preamble(self) -> str:
         origin = self.origin
@@ -126,7 +132,9 @@ class _Notation:
         row_names = origin.names[0].startswith("Unnamed: 0") and cells[0].strip() not in ("", origin.names[0])
         padding = [self._empty] * (len(origin.names) - len(cells) - row_names)
         above, _, below = origin.preamble.rpartition(origin.header)
-        return above + self._extended(origin.header, [*padding, *note_names(origin.names)]) + below
+        return (
+            above + self._extended(origin.header, [*padding, *note_names(self.taken or origin.names)]) + below
+        )
 
     def row(self, record: Record, position: int, score: float | None, reason: str) -> str:
         delimiter, width = self.origin.delimiter, len(self.origin.names)

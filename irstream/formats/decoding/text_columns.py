@@ -35,6 +35,7 @@ class TextColumn:
         self.name = name
         self.numbers = self.typos = 0
         self.first_typo: tuple[int, str] | None = None
+        self.typo_file = ""
         self._mark, self._file_mark, self._delimiter = options.decimal, decimal, delimiter
         given = [value.strip().lower() for value in options.missing_values if isinstance(value, str)]
         self._no_number = pa.array([*spellings.NO_NUMBER, *given])
@@ -59,6 +60,14 @@ class TextColumn:
             )
         return np.where(np.isin(values, self._missing), np.nan, values) if self._missing else values
 
+    def absorb(self, other: TextColumn, file: str) -> None:
+        """Add the tally of the same column in one more file."""
+        self.numbers, self.typos = self.numbers + other.numbers, self.typos + other.typos
+        self._dates, self._units = self._dates + other._dates, self._units | other._units
+        self._assumed = self._assumed or other._assumed
+        if other.first_typo and not self.first_typo:
+            self.first_typo, self.typo_file = other.first_typo, f" of {file}"
+
     def reason(self, *, asked_for: bool) -> str | None:
         """Why the column is left out, if it is: most of its cells are not numbers."""
         if self.numbers >= self.typos or (asked_for and self.numbers):
@@ -78,8 +87,8 @@ class TextColumn:
                 else f"{self.typos:,} cells that are not numbers"
             )
             notes.append(
-                f"Column {self.name!r} has {count}, read as missing (first on {place} {where:,}: "
-                f"{text[:40]!r}). Correct the input, or pass that text as --missing-value."
+                f"Column {self.name!r} has {count}, read as missing (first on {place} {where:,}"
+                f"{self.typo_file}: {text[:40]!r}). Correct the input, or pass that text as --missing-value."
             )
         if self._units:
             signs = " and ".join(sorted(self._units))
@@ -176,8 +185,8 @@ def settle(
         else:
             where, example = text.first_typo or (0, "")
             raise InputError(
-                f"Column {text.name!r} of {source} holds {reason}, not numbers ({place} {where:,}: "
-                f"{example[:40]!r}). Leave it out of --columns, or check --decimal."
+                f"Column {text.name!r} of {source} holds {reason}, not numbers ({place} {where:,}"
+                f"{text.typo_file}: {example[:40]!r}). Leave it out of --columns, or check --decimal."
             )
     if len(notes) > _MOST_NOTES:
         notes[_MOST_NOTES:] = [f"There are {len(notes) - _MOST_NOTES:,} more such warnings about columns."]
