@@ -6,13 +6,19 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from irstream.arrays import Floats, Mask
+from irstream.checking.expectation import Expectation
+from irstream.checking.freezing import frozen_streaks
 from irstream.checking.levels import Levels
 from irstream.checking.locating import Located
 from irstream.checking.movement import Movement
 from irstream.estimate.result import Estimate
 from irstream.estimate.sample import Sample
+from irstream.estimate.scan import Scanned
 from irstream.model.baseline import Baseline
+from irstream.model.streaks import Streaks
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +31,9 @@ class Batch:
         estimate: That of all rows.
         baseline: The trusted rows' summary.
         standard: What the rows were judged by: the baseline or, if all rows have changed, a rescaled one.
+        expectation: How ordinary batches vary.
+        scanned: What the order of all rows shows.
+        first: The position of the first row.
         levels: Those of each kind of finding.
         locate: Finds the flagged rows. Ask `located`, which does so once.
     """
@@ -34,6 +43,9 @@ class Batch:
     estimate: Estimate
     baseline: Baseline
     standard: Baseline
+    expectation: Expectation
+    scanned: Scanned
+    first: int
     levels: Mapping[str, Levels]
     locate: Callable[[], Located]
 
@@ -52,9 +64,20 @@ class Batch:
         return self.sample.values[self.flags]
 
     @cached_property
+    def frozen(self) -> Streaks:
+        """The streaks of one value that are too long, longest first."""
+        return frozen_streaks(self.scanned, self.expectation.records, self.sample.values)
+
+    @cached_property
+    def unfrozen(self) -> Mask:
+        """The columns whose mean and spread can be believed: frozen rows are seldom flagged."""
+        counts = np.bincount(self.frozen.columns, self.frozen.lengths, len(self.sample.columns))
+        return counts / self.scanned.size < self.levels["contamination"].fail
+
+    @cached_property
     def movement(self) -> Movement:
         """How the good rows differ from the baseline's."""
-        return Movement(self.estimate, self.baseline, self.good)
+        return Movement(self.estimate, self.baseline, self.expectation, self.good)
 
     @cached_property
     def located(self) -> Located:

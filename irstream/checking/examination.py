@@ -8,6 +8,7 @@ from functools import partial
 
 from irstream.arrays import Floats, Integers, Mask
 from irstream.checking.batch import Batch
+from irstream.checking.expectation import Expectation
 from irstream.checking.findings import find_all, schema
 from irstream.checking.findings.missing import missing_cells
 from irstream.checking.levels import Levels
@@ -66,15 +67,19 @@ class Examination:
         reader, levels = fitter.reader, self.levels
         rows = reader.rows
         first, size = rows.blocks[0].start, rows.size
+        expected = Expectation.of_baseline(baseline, size)
+        gaps = partial(
+            missing_cells, size=size, baseline=baseline, expected=expected, levels=levels["missing"]
+        )
         try:
-            sample = fitter.sample(self.request.settings)
+            sample, scanned = fitter.sample_and_scan(self.request.settings)
         except InputError:
             found = reader.read(Survey(first, size, 1, 0))
             if found.complete and not found.empty.all():
                 raise
             missing = dict(zip(rows.columns, found.missing.tolist(), strict=True))
-            return list(missing_cells(missing, 0, size, baseline, levels["missing"])), None
-        findings = list(missing_cells(sample.missing, sample.rows, size, baseline, levels["missing"]))
+            return list(gaps(missing, 0)), None
+        findings = list(gaps(sample.missing, sample.rows))
         request = Request(self.request.settings, baseline.covariance, baseline, rows.columns)
         _, known = request.known_for(sample)
         assert known is not None
@@ -83,7 +88,18 @@ class Examination:
         _, scores, flags = judge(sample.values)
         locate = Locate(judge, first, size)
         place = partial(self._place, locate, sample, flags, reader)
-        batch = Batch(sample, flags, estimate, known, standard, levels, place)
+        batch = Batch(
+            sample,
+            flags,
+            estimate,
+            known,
+            standard,
+            expected.of(sample.columns),
+            scanned,
+            first,
+            levels,
+            place,
+        )
         findings += find_all(batch)
         located = batch.located if self.thorough and estimate.flagged_rows else None
         movement = replace(batch.movement, estimate=replace(estimate, passes=reader.passes))

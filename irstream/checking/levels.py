@@ -9,6 +9,9 @@ from typing import NamedTuple
 
 from irstream.errors import InputError
 
+LEVELS = ("pass", "warn", "fail")
+PASS, WARN, FAIL = range(3)  # grades: the levels as numbers, for arrays
+
 
 class Levels(NamedTuple):
     """From which size a kind of finding warns and fails, and in what unit."""

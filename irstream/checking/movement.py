@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from irstream.arrays import Floats, Mask
-from irstream.checking.levels import Levels
+from irstream.arrays import Floats, Integers, Mask
+from irstream.checking.expectation import Expectation
+from irstream.checking.levels import FAIL, LEVELS, PASS, WARN, Levels
 from irstream.checking.verdict import Finding
 from irstream.estimate.result import Estimate
 from irstream.model.baseline import Baseline
@@ -16,6 +18,9 @@ from irstream.model.units import constant_scales
 from irstream.text.wording import quoted, to_precision
 
 LARGEST = 1e6  # stands for the infinite change from or to a constant column, which JSON cannot hold
+GROSS = (
+    10.0  # standard deviations of drift, or a factor of spread, that fail while a history is still learning
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +29,7 @@ class Movement:
 
     estimate: Estimate
     baseline: Baseline
+    expectation: Expectation
     good: Floats
 
     @cached_property
@@ -35,23 +41,50 @@ class Movement:
     def shifts(self) -> Floats:
         """How far each column's mean has moved, in `units`."""
         with np.errstate(over="ignore"):
-            return np.clip((self.estimate.mean - self.baseline.mean) / self.units, -LARGEST, LARGEST)
+            return np.clip(
+                (self.estimate.mean - self.expectation.mean.centre) / self.units, -LARGEST, LARGEST
+            )
 
     @cached_property
     def ratios(self) -> Floats:
-        """Each column's standard deviation over the baseline's."""
+        """Each column's standard deviation over the expected one."""
         with np.errstate(over="ignore"):
-            ratios = np.clip(self.deviations / self.units, 1 / LARGEST, LARGEST)
+            ratios = np.clip(self.deviations / self.expected_deviations, 1 / LARGEST, LARGEST)
         return np.where(self.constant, np.where(ratios > 1, LARGEST, 1), ratios)
 
-    def finding(
-        self, kind: str, levels: Levels, order: list[int], size: float, subject: str, change: str
-    ) -> Finding:
-        """The finding about these columns, of which the first has made this `change`."""
-        names = [self.baseline.columns[index] for index in order]
-        others = f" Also changed: {quoted(names[1:])}." if names[1:] else ""
-        message = f"{subject} of {names[0]!r} {change}.{others}"
-        return Finding(kind, levels.reached(size) or "warn", names, message, float(size))
+    def findings(
+        self, kind: str, levels: Levels, sizes: Floats, grades: Integers, words: Callable[[int], str]
+    ) -> Iterator[Finding]:
+        """One finding for the columns whose change reaches a level, but none above its grade.
+
+        `words` tells of the worst column.
+        """
+        reached = np.select([sizes >= levels.fail, sizes >= levels.warn], [FAIL, WARN], PASS)
+        if self.expectation.learning:
+            grades = np.where(sizes >= GROSS, FAIL, np.minimum(grades, WARN))
+        grades = np.minimum(grades, reached)
+        order = np.lexsort((-sizes, -grades))[: np.count_nonzero(grades)]
+        if len(order):
+            worst, names = int(order[0]), [self.baseline.columns[index] for index in order]
+            others = f" Also changed: {quoted(names[1:])}." if names[1:] else ""
+            yield Finding(kind, LEVELS[grades[worst]], names, f"{words(worst)}.{others}", float(sizes[worst]))
+
+    @cached_property
+    def usual_means(self) -> tuple[Floats, Floats]:
+        """The range of the means of ordinary batches of this size."""
+        return self.expectation.mean.usual(self.usual * np.sqrt(self.variance(self.estimate.rows)))
+
+    @cached_property
+    def usual_deviations(self) -> tuple[Floats, Floats]:
+        """That of their standard deviations."""
+        noise = np.sqrt(np.maximum(self.baseline.kurtosis - 1, 1) * self.variance(self.estimate.rows)) / 2
+        low, high = self.expectation.spread.usual(noise)
+        return np.exp(low), np.exp(high)
+
+    @cached_property
+    def expected_deviations(self) -> Floats:
+        """The standard deviations of an ordinary batch, which may be narrower than the baseline's."""
+        return np.where(self.constant, self.units, np.exp(self.expectation.spread.centre))
 
     def variance(self, rows: int) -> float:
         """That of the gap between the baseline's mean and that of so many rows, in `units` squared."""
@@ -68,6 +101,11 @@ class Movement:
         return self.usual == 0
 
     @cached_property
+    def steady(self) -> Mask:
+        """The columns that vary from row to row but not over time, so that their relations hold still too."""
+        return ~(self.constant | self.expectation.wandering | self.expectation.learning)
+
+    @cached_property
     def deviations(self) -> Floats:
         """The batch's standard deviations."""
         return np.sqrt(np.clip(np.nan_to_num(self.estimate.covariance.diagonal(), nan=np.inf), 0, 1e300))
@@ -78,12 +116,9 @@ class Movement:
         return self.baseline.covariance / self.units / self.units[:, None]
 
 
-def ranked(sizes: Floats, real: Mask, levels: Levels) -> list[int]:
-    """The columns whose change is `real` and reaches a level, largest first."""
-    order = np.argsort(-sizes, kind="stable")
-    return order[(real & (sizes >= levels.warn))[order]].tolist()
-
-
-def apart(first: float, second: float) -> tuple[str, str]:
-    """Two numbers, with enough digits to show their difference."""
-    return to_precision(first, first - second), to_precision(second, first - second)
+def was_and_is(figure: str, usual: tuple[Floats, Floats], now: Floats, column: int) -> str:
+    """Such as "the mean was between 3 and 9, and is 31", with enough digits to show the differences."""
+    low, high, value = float(usual[0][column]), float(usual[1][column]), float(now[column])
+    step = min(10 * (high - low) or np.inf, abs(value - (low + high) / 2))
+    first, second, third = (to_precision(number, step) for number in (low, high, value))
+    return f"the {figure} was {first if first == second else f'between {first} and {second}'}, and is {third}"

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TypeVar
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 from irstream.engine.checkpoint import Checkpoint, current_checkpoint
 from irstream.engine.reductions import Statistic, reduce_blocks
@@ -12,6 +13,7 @@ from irstream.observer import observer
 from irstream.table.rows import Cells, Rows
 
 T = TypeVar("T")
+U = TypeVar("U")
 
 
 class _StaleCheckpoint(Exception):
@@ -37,6 +39,16 @@ class Reader:
         self._positions: tuple[int, ...] | None = None
         self._checksum: int | None = None
         self._confirmed = True
+        self._rider: Statistic[Any] | None = None
+        self._carried: Any = None
+
+    def along(self, rider: Statistic[U], work: Callable[[], T]) -> tuple[T, U]:
+        """Do work that reads, and get another statistic from its first read at no further one."""
+        self._rider = rider
+        try:
+            return work(), self._carried
+        finally:
+            self._rider = None
 
     def narrow(self, positions: list[int]) -> None:
         """From now on, give statistics only these of the source's columns."""
@@ -44,6 +56,10 @@ class Reader:
 
     def read(self, statistic: Statistic[T]) -> T:
         """One pass, as a stage of its own."""
+        if self._rider is not None:
+            both, self._rider = Both(statistic, self._rider), None
+            main, self._carried = self.read(both)
+            return main
         if self._positions is not None:
             statistic = Narrowed(statistic, self._positions)
         stored = self._checkpoint.load(self.passes, statistic) if self._checkpoint else None
@@ -76,6 +92,24 @@ class Reader:
             )
         self._checksum, self._confirmed = checksum, True
         return result, checksum
+
+
+@dataclass(frozen=True)
+class Both:
+    """Two statistics from one read."""
+
+    main: Statistic[Any]
+    rider: Statistic[Any]
+
+    @property
+    def label(self) -> str:
+        return self.main.label
+
+    def block(self, cells: Cells, start: int) -> tuple[Any, Any]:
+        return self.main.block(cells, start), self.rider.block(cells, start)
+
+    def merge(self, left: tuple[Any, Any], right: tuple[Any, Any]) -> tuple[Any, Any]:
+        return self.main.merge(left[0], right[0]), self.rider.merge(left[1], right[1])
 
 
 class Narrowed(Statistic[T]):

@@ -15,6 +15,7 @@ from irstream.estimate.questions import answer
 from irstream.estimate.request import Request
 from irstream.estimate.result import Estimate
 from irstream.estimate.sample import Sample, draw_sample
+from irstream.estimate.scan import Scan, Scanned
 from irstream.estimate.search import Caution
 from irstream.estimate.settings import Settings
 from irstream.table.options import ReadOptions
@@ -34,6 +35,14 @@ class Fitter:
     def sample(self, settings: Settings) -> Sample:
         """The first read."""
         return draw_sample(self.reader, settings.missing, settings.seed, precise=settings.tol is not None)
+
+    def sample_and_scan(self, settings: Settings) -> tuple[Sample, Scanned]:
+        """The first read, with what the rows' order shows of the sample's columns."""
+        rows = self.reader.rows
+        scan = Scan(rows.blocks[0].start if rows.blocks else 0, rows.size)
+        sample, scanned = self.reader.along(scan, lambda: self.sample(settings))
+        kept = set(sample.columns)
+        return sample, scanned.take([at for at, name in enumerate(rows.columns) if name in kept])
 
     def estimate(self, sample: Sample, request: Request, caution: Caution = Caution()) -> Estimate:  # noqa: B008
         """The table's estimate. Its `passes` are all the reads so far."""

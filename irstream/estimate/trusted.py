@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from irstream.errors import InputError
-from irstream.estimate.mean import estimate_rows
+from irstream.estimate.fitter import Fitter, with_fitter
 from irstream.estimate.request import Request, ungrouped
-from irstream.estimate.result import judge_of
+from irstream.estimate.result import Estimate, judge_of
+from irstream.estimate.sample import Sample
+from irstream.estimate.scan import Scanned
 from irstream.estimate.search import Caution
 from irstream.formats.opening import open_rows
 from irstream.model.baseline import QUANTILES, TAIL_SHARES, Baseline, distances
@@ -37,7 +39,12 @@ def fit_baseline(
     """
     options, request = ungrouped(columns=columns, **reading), Request.of(missing=missing, seed=seed)
     rows = open_rows(data, options)
-    estimate, sample = estimate_rows(rows, request, options, _TRUSTING)
+
+    def work(fitter: Fitter) -> tuple[Estimate, Sample, Scanned]:
+        sample, scanned = fitter.sample_and_scan(request.settings)
+        return fitter.estimate(sample, request, _TRUSTING), sample, scanned
+
+    estimate, sample, scanned = with_fitter(rows, options, rows, work)
     if estimate.rows < 2:
         raise InputError(f"{rows.name} has one complete row, which shows no variation. Give a larger batch.")
     if not np.isfinite(estimate.covariance).all():
@@ -72,4 +79,5 @@ def fit_baseline(
         chosen=columns is not None,
         warnings=tuple(warnings),
         left_out=estimate.left_out,
+        variation=scanned.variation(values),
     )

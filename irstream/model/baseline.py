@@ -14,9 +14,10 @@ from irstream.model.covariance import checked_covariance
 from irstream.model.profile import Profile
 from irstream.model.tails import spectral_noise
 from irstream.model.units import whitened
+from irstream.model.variation import Variation
 from irstream.storage import Location, StorageOptions, read_file, redact, write_file
 
-VERSION = 1
+VERSION = 2
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 TAIL_SHARES = (0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001)
 _BY_COLUMN = ("mean", "missing_shares", "kurtosis", "quantiles")
@@ -51,6 +52,7 @@ class Baseline:
     chosen: bool = field(repr=False)  # whether the user chose the columns, so that a batch may have others
     warnings: tuple[str, ...] = ()
     left_out: dict[str, str] = field(default_factory=dict, repr=False)
+    variation: Variation | None = field(default=None, repr=False)  # version 1 has none
 
     def save(self, path: Location, storage_options: StorageOptions = None) -> None:
         """Write the baseline to a path or URL, whole or not at all."""
@@ -62,6 +64,7 @@ class Baseline:
             "epsilon": self.epsilon,
             "empty_columns": list(self.empty_columns),
             "chosen": self.chosen,
+            "variation": self.variation and self.variation.to_json(),
         }
         document = {**head, "profile": self.profile._asdict(), **content}
         write_file(path, documents.encode("baseline", VERSION, document), storage_options)
@@ -103,6 +106,7 @@ def restrict(baseline: Baseline, positions: Sequence[int]) -> Baseline:
         covariance=baseline.covariance[np.ix_(chosen, chosen)],
         tail=baseline.tail * widening,
         profile=profile,
+        variation=baseline.variation and baseline.variation.take(chosen),
         **{name: getattr(baseline, name)[chosen] for name in _BY_COLUMN},
     )
 
@@ -130,5 +134,8 @@ def _build(content: dict[str, Any]) -> Baseline:
         profile=profile,
         empty_columns=tuple(map(str, content["empty_columns"])),
         chosen=bool(content["chosen"]),
+        variation=Variation.from_json(content["variation"], len(columns))
+        if content.get("variation")
+        else None,
         **arrays,
     )

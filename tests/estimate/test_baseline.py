@@ -73,7 +73,7 @@ def test_a_baseline_for_other_columns_is_refused(batch):
     [
         (lambda text: text[:200], "damaged"),
         (lambda text: text.replace("3000", "3001"), "damaged"),
-        (lambda text: json.dumps({**json.loads(text), "version": 2}), "newer"),
+        (lambda text: json.dumps({**json.loads(text), "version": 99}), "newer"),
         (lambda text: "[1, 2]", "not an irstream baseline"),
     ],
 )

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from irstream.checking.batch import Batch
-from irstream.checking.findings import bad_rows, drift, spread, thick_tail, unconverged
+from irstream.checking.findings import bad_rows, drift, frozen, spread, thick_tail, unconverged
 from irstream.checking.verdict import Finding
 
 # Each is given the batch, and what those before it have found.
 _FINDERS = (
     bad_rows.find,
+    frozen.find,
     drift.find,
     spread.find,
     thick_tail.find,

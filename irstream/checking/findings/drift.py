@@ -6,9 +6,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from irstream.arrays import Integers
 from irstream.checking.batch import Batch
 from irstream.checking.levels import Levels
-from irstream.checking.movement import Movement, apart, ranked
+from irstream.checking.movement import Movement, was_and_is
 from irstream.checking.noise import standard_errors
 from irstream.checking.verdict import Finding
 from irstream.model.units import RIDGE
@@ -24,27 +25,34 @@ def find(batch: Batch, earlier: Sequence[Finding]) -> Iterator[Finding]:
     chance = standard_errors(len(scatter)) * np.sqrt(movement.variance(estimate.rows))
     chance += _PULL * estimate.flagged_rows / estimate.rows
     with np.errstate(over="ignore"):
-        real = np.abs(estimate.mean - movement.baseline.mean) / movement.units > chance * scatter
+        moves = estimate.mean - movement.expectation.mean.centre
+        real = (np.abs(moves) / movement.units > chance * scatter) & batch.unfrozen
     sizes = np.where(real, np.abs(movement.shifts), 0)
-    if order := ranked(sizes, real, levels):
-        worst = order[0]
-        usual, now = apart(movement.baseline.mean[worst], estimate.mean[worst])
-        amount = "" if movement.constant[worst] else f" by {number(sizes[worst], 3)} standard deviations"
-        way = "up" if movement.shifts[worst] > 0 else "down"
-        change = f"have moved {way}{amount}: the mean was {usual} and is {now}"
-        yield movement.finding("drift", levels, order, sizes[worst], "All rows", change)
-    elif not movement.constant.all():
-        yield from _drift_apart(movement, levels, chance * scatter.max(where=~movement.constant, initial=1))
+
+    def words(at: int) -> str:
+        amount = "" if movement.constant[at] else f" by {number(sizes[at], 3)} standard deviations"
+        return (
+            f"All rows of {estimate.columns[at]!r} have moved {'up' if moves[at] > 0 else 'down'}{amount}: "
+            + was_and_is("mean", movement.usual_means, estimate.mean, at)
+        )
+
+    found = list(
+        movement.findings("drift", levels, sizes, real * movement.expectation.mean.grades(moves), words)
+    )
+    steady = np.flatnonzero(movement.steady & batch.unfrozen)
+    if found or not len(steady):
+        yield from found
+    else:
+        yield from _drift_apart(movement, steady, levels, chance * scatter[steady].max())
 
 
-def _drift_apart(movement: Movement, levels: Levels, chance: float) -> Iterator[Finding]:
+def _drift_apart(movement: Movement, among: Integers, levels: Levels, chance: float) -> Iterator[Finding]:
     """A small shift is large in a column that the others predict closely. That only ever warns."""
-    precision = np.linalg.inv(movement.correlation + RIDGE * np.eye(len(movement.shifts)))
-    shifts = np.where(movement.constant, 0, movement.shifts)
-    sizes = np.abs(precision @ shifts) / np.sqrt(precision.diagonal())
+    precision = np.linalg.inv(movement.correlation[np.ix_(among, among)] + RIDGE * np.eye(len(among)))
+    sizes = np.abs(precision @ movement.shifts[among]) / np.sqrt(precision.diagonal())
     worst = int(sizes.argmax())
     if sizes[worst] >= levels.fail + 2 * chance:
-        name = movement.baseline.columns[worst]
+        name = movement.baseline.columns[among[worst]]
         message = (
             f"All rows of {name!r} have moved {number(sizes[worst], 2)} standard deviations from what "
             "the other columns predict, though no column has moved much on its own."

@@ -6,7 +6,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from irstream.checking.levels import Levels
+from irstream.checking.expectation import Expectation
+from irstream.checking.levels import FAIL, LEVELS, Levels
 from irstream.checking.noise import more_frequent
 from irstream.checking.verdict import Finding
 from irstream.model.baseline import Baseline
@@ -14,11 +15,16 @@ from irstream.text.wording import percent, quoted
 
 
 def missing_cells(
-    missing: Mapping[str, int], complete: int, size: int, baseline: Baseline, levels: Levels
+    missing: Mapping[str, int],
+    complete: int,
+    size: int,
+    baseline: Baseline,
+    expected: Expectation,
+    levels: Levels,
 ) -> Iterator[Finding]:
     """`complete` of the `size` rows lack no value, other than in columns that are empty throughout."""
     counts = np.array([missing.get(name, 0) for name in baseline.columns])
-    usual, empty = baseline.missing_shares, counts == size
+    usual, empty = expected.gaps.centre, counts == size
     if empty.any():
         names = [baseline.columns[index] for index in np.flatnonzero(empty)]
         if level := levels.reached(1.0) if not empty.all() else "fail":
@@ -26,18 +32,23 @@ def missing_cells(
     if empty.all():
         return
     excess = np.where(empty, 0, counts / size - usual)
+    grades = expected.gaps.grades(excess)
     risen = [
         index
         for index in np.argsort(-excess, kind="stable")
-        if excess[index] > 0 and _beyond(counts[index], size, usual[index], baseline.rows, len(counts))
+        if excess[index] > 0
+        and grades[index]
+        and _beyond(counts[index], size, usual[index], baseline.rows, len(counts))
     ]
     # Gaps that are rare in each column can still spoil many rows between them.
-    skipped, most_usual = size - complete, min(float(usual[~empty].sum()), 1)
+    skipped, most_usual = size - complete, min(float(expected.gaps.usual()[1][~empty].sum()), 1)
     share = skipped / size - most_usual if _beyond(skipped, size, most_usual, baseline.rows, 1) else 0.0
     share = max([share, *excess[risen[:1]]])
     level = "fail" if not complete else levels.reached(share) if share > 0 else None
     if level:
         worst = risen or [int(np.where(empty, -np.inf, excess).argmax())]
+        if complete and level == LEVELS[FAIL] and grades[worst].max() < FAIL:
+            level = "warn"
         message = (
             f"{percent(skipped / size)} of the rows ({skipped:,}) lack a value and could not be checked. "
             f"{baseline.columns[worst[0]]!r} is missing in {percent(counts[worst[0]] / size)}, against "

@@ -8,12 +8,13 @@ import numpy as np
 
 from irstream.arrays import Floats, Mask
 from irstream.checking.batch import Batch
-from irstream.checking.levels import Levels
-from irstream.checking.movement import LARGEST, Movement, apart, ranked
+from irstream.checking.levels import FAIL, Levels
+from irstream.checking.movement import LARGEST, Movement, was_and_is
 from irstream.checking.noise import standard_errors
 from irstream.checking.verdict import Finding
 from irstream.model.baseline import QUANTILES, covariance_noise
 from irstream.model.units import RIDGE
+from irstream.model.variation import NARROWEST
 from irstream.text.wording import number, quoted
 
 _RANGES = ((0.05, 0.95), (0.25, 0.75))
@@ -24,19 +25,26 @@ def find(batch: Batch, earlier: Sequence[Finding]) -> Iterator[Finding]:
     movement, levels = batch.movement, batch.levels["spread"]
     factors = np.maximum(movement.ratios, 1 / movement.ratios)
     sizes = np.where(_variance_changed(movement), factors, np.minimum(factors, _range_factors(movement)))
-    if order := ranked(sizes, sizes > 1, levels):
-        worst = order[0]
-        if movement.constant[worst]:
-            change = "vary, and were constant in the baseline"
-        elif movement.ratios[worst] <= 1 / LARGEST:
-            change = "are all the same, and varied in the baseline"
-        else:
-            way = "more" if movement.ratios[worst] > 1 else "less"
-            usual, now = apart(movement.usual[worst], movement.deviations[worst])
-            change = (
-                f"vary {number(sizes[worst], 2)} times {way}: the standard deviation was {usual} and is {now}"
-            )
-        yield movement.finding("spread", levels, order, sizes[worst], "The values", change)
+    band, same = movement.expectation.spread, movement.ratios <= 1 / LARGEST
+    with np.errstate(invalid="ignore"):
+        changes = np.log(np.maximum(movement.deviations, NARROWEST * movement.units)) - band.centre
+    grades = np.where(band.deviation > 0, band.grades(changes), FAIL)
+    if records := movement.expectation.records:
+        grades[same & (batch.scanned.size > 2 * records.at_rest)] = FAIL
+    grades *= (sizes > 1) & batch.unfrozen
+
+    def words(at: int) -> str:
+        subject = f"The values of {movement.baseline.columns[at]!r}"
+        if movement.constant[at]:
+            return f"{subject} vary, and were constant in the baseline"
+        if same[at]:
+            return f"{subject} are all the same, and varied in the baseline"
+        change = was_and_is("standard deviation", movement.usual_deviations, movement.deviations, at)
+        way = "more" if movement.ratios[at] > 1 else "less"
+        return f"{subject} vary {number(sizes[at], 2)} times {way}: {change}"
+
+    if found := list(movement.findings("spread", levels, sizes, grades, words)):
+        yield from found
     # Bad rows that overlap the good are not all flagged, and those that remain loosen relations too.
     elif batch.rescaled or not any(finding.kind == "contamination" for finding in earlier):
         yield from _loosened(movement, levels)
@@ -71,6 +79,7 @@ def _range_factors(movement: Movement) -> Floats:
 
     for low, high in _RANGES:
         usual = np.subtract(*(movement.baseline.quantiles[:, QUANTILES.index(at)] for at in (high, low)))
+        usual *= movement.expected_deviations / movement.units
         doubt = reach * np.sqrt(low * high)
         grown = (width(low + doubt) > usual) & (movement.ratios > 1)
         shrunk = (width(low - doubt) < usual) & (movement.ratios < 1) & (low > doubt)
@@ -81,7 +90,7 @@ def _range_factors(movement: Movement) -> Floats:
 
 
 def _loosened(movement: Movement, levels: Levels) -> Iterator[Finding]:
-    varying = np.flatnonzero(~movement.constant & (movement.deviations > 0) & (movement.ratios < LARGEST))
+    varying = np.flatnonzero(movement.steady & (movement.deviations > 0) & (movement.ratios < LARGEST))
     if len(varying) < 2:
         return
     deviations, among = movement.deviations[varying], np.ix_(varying, varying)

@@ -1,0 +1,120 @@
+"""What a batch is expected to look like as a whole, and how far ordinary batches stray from that."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from irstream.arrays import Floats, Integers, Mask
+from irstream.checking.levels import FAIL, PASS, WARN
+from irstream.model.baseline import Baseline
+from irstream.model.streaks import Records
+from irstream.model.variation import Wander
+
+# The chances that an ordinary batch lies beyond some column's band, for one kind of finding. Lower ones miss
+# smaller changes, and higher ones stop more ordinary batches of real series (benchmarks/series.py).
+_FALSE_WARNINGS, _FALSE_FAILURES = 0.02, 0.002
+_USUAL = 2.0  # standard deviations on each side of what a message calls the usual range
+
+
+class Band(NamedTuple):
+    """Where a figure of each column is expected, and by how much that misses an ordinary batch.
+
+    `deviation` is 0 where rows are independent. `freedom` is the degrees of freedom from which it is known.
+    Within the band a change still reaches the grade `least`.
+    """
+
+    centre: Floats
+    deviation: Floats
+    freedom: Floats
+    least: int = PASS
+
+    @classmethod
+    def exact(cls, centre: Floats) -> Band:
+        return cls(centre, np.zeros(len(centre)), np.ones(len(centre)))
+
+    def grades(self, differences: Floats) -> Integers:
+        """The worst level that each difference from the centre may reach."""
+        tests = 2 * max(int(np.count_nonzero(self.deviation)), 1)
+        warn, fail = (
+            np.abs(differences) > -stdtrit(self.freedom, chance / tests) * self.deviation
+            for chance in (_FALSE_WARNINGS, _FALSE_FAILURES)
+        )
+        return np.select([fail, warn], [FAIL, WARN], self.least)
+
+    def usual(self, least_deviation: Floats | float = 0.0) -> tuple[Floats, Floats]:
+        """The range of most ordinary batches."""
+        reach = _USUAL * np.maximum(self.deviation, least_deviation)
+        return self.centre - reach, self.centre + reach
+
+    def take(self, positions: list[int]) -> Band:
+        return Band(self.centre[positions], self.deviation[positions], self.freedom[positions], self.least)
+
+
+@dataclass(frozen=True, eq=False)
+class Expectation:
+    """It comes from a baseline's stretches or from past runs.
+
+    Attributes:
+        columns: The columns' names.
+        mean: The band of their means.
+        spread: That of the logarithms of their standard deviations.
+        gaps: That of their shares of missing cells.
+        records: Their longest trusted streaks, if those are known.
+        learning: Whether too few runs are known for any but a gross change to fail.
+    """
+
+    columns: tuple[str, ...]
+    mean: Band
+    spread: Band
+    gaps: Band
+    records: Records | None
+    learning: bool = False
+
+    @classmethod
+    def of_baseline(cls, baseline: Baseline, rows: int) -> Expectation:
+        """For a batch of so many rows. A baseline of version 1 takes rows for independent."""
+        width, variation = len(baseline.columns), baseline.variation
+        wander, stretches = variation.at(rows) if variation else (Wander(*np.zeros((4, width))), np.inf)
+        deviations = np.sqrt(np.maximum(baseline.covariance.diagonal(), 0))
+
+        # A baseline that holds the batch's length less than twice cannot tell that a change is ordinary.
+        least = WARN if variation and 2 * rows > variation.rows else PASS
+        freedom = np.full(width, min(stretches, 1e6) - 1)
+
+        def band(centre: Floats, deviation: Floats) -> Band:
+            return Band(centre, deviation * np.sqrt(1 + 1 / stretches), freedom, least)
+
+        with np.errstate(divide="ignore"):
+            spread = band(np.log(deviations) + wander.narrowing, wander.spread)
+        return cls(
+            baseline.columns,
+            band(baseline.mean, wander.mean * deviations),
+            spread,
+            band(baseline.missing_shares, wander.gaps),
+            variation.records if variation else None,
+        )
+
+    @property
+    def wandering(self) -> Mask:
+        """The columns in which batches differ by more than independent rows would."""
+        return (self.mean.deviation > 0) | (self.spread.deviation > 0)
+
+    def take(self, positions: list[int], names: tuple[str, ...]) -> Expectation:
+        """That of only these columns, under the batch's names for them."""
+        return replace(
+            self,
+            columns=names,
+            mean=self.mean.take(positions),
+            spread=self.spread.take(positions),
+            gaps=self.gaps.take(positions),
+            records=self.records and Records(*(field[positions] for field in self.records)),
+        )
+
+    def of(self, names: tuple[str, ...]) -> Expectation:
+        """That of only these of its columns."""
+        places = {name: place for place, name in enumerate(self.columns)}
+        return self.take([places[name] for name in names], names)
