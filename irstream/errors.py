@@ -29,5 +29,9 @@ class PermanentStorageError(StorageError):
     """Access was refused, an object is damaged or the disk is full: never retried (exit code 3)."""
 
 
+class RefusedError(PermanentStorageError):
+    """Access was refused (exit code 3)."""
+
+
 class DataChangedError(StorageError):
     """Rows were rewritten while a run was reading them (exit code 3)."""

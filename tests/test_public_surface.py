@@ -37,11 +37,12 @@ CLASSES = {
     "Cleaned": f"{CLEANED} to_dict",
 }
 READING = (
-    "exclude variable dimension missing_values delimiter decimal encoding header skip_lines storage_options"
+    "exclude keep_zeros "
+    "variable dimension missing_values delimiter decimal encoding header skip_lines storage_options"
 )
 RUNNING = "--scheduler --workers --wait --checkpoint"
 DATA = (
-    "--exclude "
+    "--exclude --keep-zeros "
     "--columns --variable --dimension --missing-value --delimiter --decimal --encoding --header --no-header "
     f"--skip-lines --storage-option --seed {RUNNING}"
 )

@@ -126,6 +126,7 @@ def _create(location: str, content: bytes, options: storage.StorageOptions) -> N
     """Write a file whole, or fail if there is one."""
     filesystem, path = storage.locate(location, options)
     if not storage.is_local(location):
+        storage.make_parents(filesystem, path)
         filesystem.pipe_file(path, content, mode="create")  # a conditional put, where the store has one
         return
     draft = os.path.join(os.path.dirname(path), f".{uuid.uuid4().hex}.partial")

@@ -28,6 +28,7 @@ def add_reading(parser: ArgumentParser, formats: str) -> None:
         metavar="VALUE",
         help="a number or text that means no reading; repeatable",
     )
+    add("--keep-zeros", action="store_true", help="read zeros as numbers in a store whose fill value is 0")
     add("--delimiter", metavar="SIGN", help="of a text file: one character, or tab (default: detected)")
     add("--decimal", metavar="SIGN", help="of a text file: . or , (default: detected)")
     add("--encoding", metavar="NAME", help="of a text file (default: detected)")

@@ -17,7 +17,7 @@ from irstream.cli.terminal import show
 from irstream.engine.cluster import check_cluster, on_cluster
 from irstream.errors import InputError
 from irstream.present import summaries
-from irstream.table.spool import scratch_folder
+from irstream.storage.scratch import scratch_folder
 
 _NO_TELEMETRY = {
     "DO_NOT_TRACK": "1",

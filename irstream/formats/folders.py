@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,10 +10,10 @@ from urllib.parse import unquote
 
 from irstream import storage
 from irstream.errors import InputError, NotFoundError
+from irstream.formats.markers import committed
 from irstream.text.wording import listing
 
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
-_TABLE_FORMATS = {"_delta_log": "Delta Lake", ".hoodie": "Hudi"}
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Folder:
     @property
     def locations(self) -> list[str]:
         """The path or URL of each file."""
-        return [f"{self.root}/{name}" for name in self.names]
+        return [storage.below(self.root, name) for name in self.names]
 
     @property
     def partitions(self) -> list[dict[str, str | int | None]]:
@@ -45,51 +46,43 @@ class Folder:
 
 def list_folder(location: str, options: storage.StorageOptions, *, is_glob: bool) -> Folder:
     """The data files in a folder and below it, or those that a glob matches."""
-    filesystem, path = storage.locate(location, options)
-    root = re.split(r"[*?\[]", path)[0].rpartition("/")[0] if is_glob else path.rstrip("/")
 
-    def search() -> list[str]:
-        if not is_glob:
-            return list(filesystem.find(root + "/"))
-        matches = filesystem.glob(path, detail=True)
-        folders = [name for name, details in matches.items() if details["type"] == "directory"]
-        return [
-            *(matches.keys() - folders),
-            *(name for folder in folders for name in filesystem.find(folder)),
-        ]
+    def enters(name: str) -> bool:
+        return not storage.is_hidden(name)
 
-    below = sorted(
-        {name[len(root) + 1 :] for name in storage.retrying(search, location, options)}, key=_natural
-    )
     source = storage.redact(location)
-    _refuse_other_layouts(below, source)
-    visible = [name for name in below if name and not name.endswith("/") and not _is_hidden(name)]
-    if is_glob and not visible:
-        raise NotFoundError(f"Nothing matches {source}. Check the path.")
-    prefix = root if storage.is_local(location) else filesystem.unstrip_protocol(root)
-    return Folder(source, prefix, tuple(visible))
-
-
-def _refuse_other_layouts(names: Sequence[str], source: str) -> None:
-    if storage.INCOMPLETE in names:
-        raise InputError(f"{source} is still being written, or its writer died. Wait, or write it again.")
-    if stores := [name.rpartition("/")[0] for name in names if name.endswith(storage.ZARR_METADATA)]:
+    glob = storage.Glob.of(location, options) if is_glob else None
+    root = glob.root if glob else location
+    found = set(glob.files(options, enters) if glob else storage.walk(root, options, enters))
+    if stores := [name.rpartition("/")[0] for name in found if name.endswith(storage.ZARR_METADATA)]:
         raise InputError(
             f"{source} is not a Zarr store, but holds one: {min(stores, key=len)}. Pass its path."
         )
-    tops = {name.partition("/")[0] for name in names}
-    formats = [title for folder, title in _TABLE_FORMATS.items() if folder in tops]
-    if any(name.startswith("metadata/") and name.endswith(".metadata.json") for name in names):
-        formats.append("Iceberg")
-    if formats:
-        raise InputError(
-            f"{source} is a table in the {formats[0]} format, whose files also hold deleted rows. Open it "
-            "with that format's own library, and pass the Arrow stream or the data frame."
+    visible = [name for name in found if name and not name.endswith("/") and not storage.is_hidden(name)]
+    if is_glob and not visible:
+        raise NotFoundError(f"Nothing matches {source}. Check the path.")
+    names, warnings = committed(root, sorted(visible, key=_natural), None if glob else found, options, source)
+    if storage.is_local(root) and (repeats := _repeats(root, names, source)):
+        names = [name for name in names if name not in repeats]
+        warnings.append(
+            f"Links in {source} repeat other files, and are not read: {listing(sorted(repeats), 5)}."
         )
+    return Folder(source, root, tuple(names), tuple(warnings))
 
 
-def _is_hidden(name: str) -> bool:
-    return any(part.startswith((".", "_")) and "=" not in part for part in name.split("/"))
+def _repeats(root: str, names: Sequence[str], source: str) -> set[str]:
+    """The names that reach a file a second time, as through a link `latest` to a partition."""
+    real_root = os.path.realpath(root)
+    places = {name: os.path.realpath(os.path.join(real_root, name)) for name in names}
+    links = [name for name in names if places[name] != os.path.join(real_root, name)]
+    if broken := [name for name in links if not os.path.exists(places[name])]:
+        raise NotFoundError(f"Links in {source} lead nowhere: {listing(broken, 5)}. Mend or remove them.")
+    seen, repeats = {places[name] for name in places.keys() - links}, set()
+    for name in links:
+        if places[name] in seen:
+            repeats.add(name)
+        seen.add(places[name])
+    return repeats
 
 
 def _natural(name: str) -> list[str | int]:

@@ -58,7 +58,7 @@ class Source:
         try:
             kind = storage.describe(self.location, self.storage_options)["type"]
         except NotFoundError:
-            if re.search(r"[*?\[]", self.location) and not storage.is_http(self.location):
+            if not storage.is_http(self.location) and storage.Glob.of(self.location, self.storage_options):
                 return "glob"
             raise
         if kind not in ("file", "directory"):

@@ -1,15 +1,18 @@
 """Paths and URLs: find them, hide their secrets, read them with retries, and publish outputs whole."""
 
+from irstream.storage.filesystems import entries, locate, make_parents, uncached, walk
+from irstream.storage.globs import Glob
 from irstream.storage.locations import (
     ZARR_METADATA,
     Location,
     StorageOptions,
+    above,
     absolute,
+    below,
+    is_hidden,
     is_http,
     is_local,
-    locate,
     suffix,
-    uncached,
     whole_location,
 )
 from irstream.storage.publishing import (
@@ -27,16 +30,22 @@ from irstream.storage.secrets import redact, without_secrets
 __all__ = [
     "INCOMPLETE",
     "ZARR_METADATA",
+    "Glob",
     "Location",
     "StorageOptions",
+    "above",
     "absolute",
+    "below",
     "decoding_errors",
     "describe",
     "draft_folder",
+    "entries",
     "exists",
+    "is_hidden",
     "is_http",
     "is_local",
     "locate",
+    "make_parents",
     "open_file",
     "pause_or_raise",
     "publish_file",
@@ -50,6 +59,7 @@ __all__ = [
     "uncached",
     "version",
     "version_of",
+    "walk",
     "whole_location",
     "without_secrets",
     "write_file",

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from irstream.errors import InputError
+from irstream.storage.filesystems import locate
 from irstream.storage.locations import (
     Location,
     StorageOptions,
     is_http,
     is_local,
-    locate,
     suffix,
     whole_location,
 )

@@ -54,7 +54,7 @@ class Draft:
                     ) from None
                 return write(*arguments)
         finally:
-            with suppress(OSError):
+            with suppress(OSError), self.errors():
                 filesystem.rm_file(busy)
 
 
@@ -70,7 +70,7 @@ def drafting(target: Target, *, is_folder: bool) -> Iterator[Draft]:
         try:
             yield Draft(target, path, scratch)
         except BaseException:
-            with suppress(OSError):
+            with suppress(OSError), storage.storage_errors("write", target.location, target.options):
                 _stop_tasks(filesystem, folder)
             raise
         if is_folder and storage.is_local(path):

@@ -8,11 +8,8 @@ from collections.abc import Mapping
 from pathlib import PurePosixPath
 from typing import TYPE_CHECKING, Any
 
-from irstream.errors import InputError
-from irstream.storage.secrets import cause_of, redact
-
 if TYPE_CHECKING:
-    from fsspec import AbstractFileSystem
+    pass
 
 Location = str | os.PathLike[str]
 StorageOptions = Mapping[str, Any] | None
@@ -49,24 +46,27 @@ def suffix(location: Location) -> str:
     return PurePosixPath(os.fspath(location)).suffix.lower()
 
 
-def uncached(options: StorageOptions) -> dict[str, Any]:
-    """Storage options that turn off fsspec's memory of listings, which would hide a store's changes."""
-    return {"use_listings_cache": False, **(options or {})}
+def below(location: str, name: str) -> str:
+    """The location of a path within a folder, with the folder's host, account and chain of protocols."""
+    head, tail = _first_link(location)
+    return f"{head}{'' if head.endswith('/') else '/'}{name}{tail}"
 
 
-def locate(location: Location, options: StorageOptions = None) -> tuple[AbstractFileSystem, str]:
-    """The file system that holds a path or URL, and the path within it."""
-    import fsspec
+def above(location: str, levels: int) -> str:
+    """The location of the folder so many levels up."""
+    head, tail = _first_link(location)
+    scheme, separator, path = head.rpartition("://")
+    folder = "/".join(path.split("/")[: -levels or None])
+    return f"{scheme}{separator}{folder or '/' * path.startswith('/')}{tail}"
 
-    if is_local(location):
-        return fsspec.filesystem("file"), absolute(location)
-    try:
-        filesystem, path = fsspec.core.url_to_fs(os.fspath(location), **uncached(options))
-    except (ImportError, ValueError, TypeError) as error:
-        remedy = "Check the URL and the storage options."
-        if isinstance(error, ImportError) and re.search("s3a?://", os.fspath(location)):
-            remedy = "Install irstream's extra s3, or just its one package: pip install s3fs."
-        raise InputError(
-            f"Cannot open {redact(location)}: {cause_of(error, location, options)}. {remedy}"
-        ) from None
-    return filesystem, path
+
+def _first_link(location: str) -> tuple[str, str]:
+    """In "zip://a::s3://b/c.zip", the first URL holds the path and the rest says where the archive is."""
+    chain = re.search(r"::\w+://", location[location.find("://") :]) if "://" in location else None
+    cut = location.find("://") + chain.start() if chain else len(location)
+    return location[:cut], location[cut:]
+
+
+def is_hidden(name: str) -> bool:
+    """Whether a path below a table's folder is one that readers pass over, by Hadoop's convention."""
+    return any(part.startswith((".", "_")) and "=" not in part for part in name.split("/"))

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Iterator
 from pathlib import PurePath
 
+from irstream.storage.filesystems import (
+    WILDCARD,
+    locate,
+)
+from irstream.storage.globs import Glob
 from irstream.storage.locations import (
     Location,
     StorageOptions,
-    absolute,
+    below,
+    is_hidden,
     is_http,
     is_local,
-    locate,
     whole_location,
 )
-from irstream.storage.retries import retrying
 
 
 def are_nested(one: str, other: str, options: StorageOptions) -> bool:
@@ -55,17 +58,22 @@ def _holds(outer: str, inner: str) -> bool:
 
 def _parts(source: str, options: StorageOptions, output: str) -> Iterator[str]:
     """The places that belong to an input: it, what its links lead to, and what it matches as a glob."""
-    from fsspec.utils import glob_translate
-
-    parts = [source]
-    if re.search(r"[*?\[]", source):
-        filesystem, pattern = locate(source, options)
-        matches = retrying(lambda: filesystem.glob(pattern), source, options)
-        parts += map(filesystem.unstrip_protocol, matches)
-        if re.match(glob_translate(_place(source, options)), output):
+    if glob := Glob.of(source, options) if WILDCARD.search(source) else None:
+        root = _place(glob.root, options).rstrip("/") + "/"
+        if output.startswith(root) and glob.covers(output.removeprefix(root)):
             yield output  # the next run would read it
-    for part in map(absolute, parts):
-        yield _place(part, options)
-        for folder, folders, files in os.walk(part) if is_local(part) else ():
-            paths = (os.path.join(folder, name) for name in (*folders, *files))
-            yield from map(os.path.realpath, filter(os.path.islink, paths))
+        names = glob.files(options, lambda name: not is_hidden(name))
+        yield from (_place(below(glob.root, name), options) for name in names)
+        return
+    yield _place(source, options)
+    if is_local(source):
+        yield from _links(source, set())
+
+
+def _links(root: str, seen: set[str]) -> Iterator[str]:
+    for folder, folders, files in os.walk(root):
+        paths = (os.path.join(folder, name) for name in (*folders, *files))
+        for place in set(map(os.path.realpath, filter(os.path.islink, paths))) - seen:
+            seen.add(place)
+            yield place
+            yield from _links(place, seen)

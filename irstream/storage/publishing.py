@@ -12,7 +12,16 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
 from irstream.storage.destination import check_vacant
-from irstream.storage.locations import ZARR_METADATA, Location, StorageOptions, absolute, is_local, locate
+from irstream.storage.filesystems import is_file_server, locate, make_parents, remove_files, remove_tree
+from irstream.storage.locations import (
+    ZARR_METADATA,
+    Location,
+    StorageOptions,
+    above,
+    absolute,
+    below,
+    is_local,
+)
 from irstream.storage.retries import storage_errors
 
 if TYPE_CHECKING:
@@ -25,12 +34,12 @@ INCOMPLETE = "0-incomplete.parquet"
 
 def write_file(location: Location, content: bytes, options: StorageOptions = None) -> None:
     """Write one file so that a reader sees the old content or the new, never a part."""
+    filesystem, path = locate(location, options)
     with storage_errors("write", location, options):
-        if is_local(location):
-            with writing(location) as file:
+        if is_local(location) or is_file_server(filesystem):
+            with writing(location, options) as file:
                 file.write(content)
         else:
-            filesystem, path = locate(location, options)
             filesystem.pipe_file(path, content)  # an object store publishes an object whole
 
 
@@ -38,6 +47,18 @@ def write_file(location: Location, content: bytes, options: StorageOptions = Non
 def writing(location: Location, options: StorageOptions = None) -> Iterator[IO[bytes]]:
     """A file to write bit by bit, which appears only if the block ends well. Errors are not translated."""
     filesystem, path = locate(location, options)
+    if is_file_server(filesystem):
+        make_parents(filesystem, path)
+        remote = _draft_beside(path)
+        try:
+            with filesystem.open(remote, "wb") as upload:
+                yield upload
+            filesystem.mv(remote, path)
+        except BaseException:
+            with suppress(Exception):
+                filesystem.rm_file(remote)
+            raise
+        return
     if not is_local(location):
         upload = filesystem.open(path, "wb", autocommit=False)
         try:
@@ -67,18 +88,17 @@ def draft_folder(location: Location, options: StorageOptions = None) -> Iterator
     filesystem, path = locate(location, options)
     draft = _draft_beside(path)
     try:
-        if is_local(location):
-            os.makedirs(draft)
-        yield draft if is_local(location) else filesystem.unstrip_protocol(draft)
+        make_parents(filesystem, f"{draft}/")
+        yield below(above(absolute(location).rstrip("/"), 1), draft.rpartition("/")[2])
     finally:
-        with suppress(OSError):
+        with suppress(OSError), storage_errors("write", location, options):
             if is_local(location) and os.path.islink(draft):
                 os.unlink(draft)
             elif is_local(location) and os.path.isdir(draft):
                 for _ in range(3):  # a late task of a failed run may add or remove a file meanwhile
                     shutil.rmtree(draft, ignore_errors=True)
-            elif leftovers := filesystem.find(draft):
-                filesystem.rm(leftovers)
+            elif not is_local(location):
+                remove_tree(filesystem, draft)
 
 
 @contextmanager
@@ -99,6 +119,8 @@ def publish_folder(
             check_vacant(location, options, overwrite=overwrite)
             if is_local(location):
                 _swap_folders(draft, path)
+            elif is_file_server(filesystem):
+                _rename_into_place(filesystem, locate(draft, options)[1], path)
             else:
                 _copy_into_place(filesystem, locate(draft, options)[1], path)
 
@@ -115,11 +137,12 @@ def publish_file(
             draft = f"{folder}/{os.path.basename(path)}"
             yield draft
             check_vacant(location, options, overwrite=overwrite)
-            if not is_local(location):
+            if is_file_server(filesystem):
+                _rename_into_place(filesystem, locate(draft, options)[1], path)
+            elif not is_local(location):
                 old = [name for name in filesystem.find(path) if name != path]
-                filesystem.cp_file(draft, path)
-                if old:
-                    filesystem.rm(old)
+                filesystem.cp_file(locate(draft, options)[1], path)
+                remove_files(filesystem, old)
             elif os.path.isdir(path):
                 _swap_folders(draft, path)
             else:
@@ -151,6 +174,21 @@ def _swap_folders(draft: str, target: str) -> None:
         os.rename(f"{draft}.old", draft)
 
 
+def _rename_into_place(filesystem: AbstractFileSystem, draft: str, target: str) -> None:
+    """Put the draft at the target, and remove what was there."""
+    if not filesystem.exists(target):
+        filesystem.mv(draft, target)
+        return
+    old = _draft_beside(target)
+    filesystem.mv(target, old)
+    try:
+        filesystem.mv(draft, target)
+    except BaseException:
+        filesystem.mv(old, target)
+        raise
+    remove_tree(filesystem, old)
+
+
 def _copy_into_place(filesystem: AbstractFileSystem, draft: str, target: str) -> None:
     def stages(paths: list[str]) -> list[list[str]]:
         """Data first, then metadata from the deepest up: a Zarr node opens only once it is whole."""
@@ -164,7 +202,7 @@ def _copy_into_place(filesystem: AbstractFileSystem, draft: str, target: str) ->
     old = [path for path in filesystem.find(target) if path != marker]
     filesystem.pipe_file(marker, b"This folder is still being written.\n")
     for paths in reversed(stages(old)):
-        filesystem.rm(paths)
+        remove_files(filesystem, paths)
     for paths in stages(filesystem.find(draft)):
         filesystem.copy(paths, [target + path.removeprefix(draft) for path in paths], on_error="raise")
     filesystem.rm_file(marker)

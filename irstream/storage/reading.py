@@ -4,13 +4,20 @@ from __future__ import annotations
 
 import io
 import os
+import tempfile
+from functools import partial
 from typing import IO, Any
 
 from irstream.errors import NotFoundError
-from irstream.storage.locations import Location, StorageOptions, is_http, is_local, locate
+from irstream.storage.filesystems import locate
+from irstream.storage.locations import Location, StorageOptions, is_http, is_local
 from irstream.storage.retries import retrying, storage_errors
+from irstream.storage.scratch import scratch_errors, scratch_folder
 
 _WHOLE_DOWNLOAD_BYTES = 2**26
+_BUFFER_BYTES = 2**20
+# The last large file from a web server that cannot send parts, by its address and version.
+_downloaded: dict[str, IO[bytes]] = {}
 
 
 def read_file(location: Location, options: StorageOptions = None) -> bytes:
@@ -42,7 +49,7 @@ def version(location: Location, options: StorageOptions = None) -> str:
 
 def version_of(details: dict[str, Any]) -> str:
     """The same, from a file's entry in a listing."""
-    return str([details.get(key) for key in ("size", "mtime", "ETag", "etag", "generation")])
+    return str([details.get(key) for key in ("size", "mtime", "modify", "ETag", "etag", "generation")])
 
 
 def open_file(location: Location, options: StorageOptions = None) -> IO[bytes]:
@@ -51,10 +58,41 @@ def open_file(location: Location, options: StorageOptions = None) -> IO[bytes]:
     if is_local(location):
         with storage_errors("read", location):
             return open(path, "rb")
-    if is_http(location) and (describe(location, options)["size"] or 0) <= _WHOLE_DOWNLOAD_BYTES:
-        return io.BytesIO(read_file(location, options))  # simple web servers cannot send a part of a file
+    details = describe(location, options) if is_http(location) else {}
+    if details and 0 < (details["size"] or 0) <= _WHOLE_DOWNLOAD_BYTES:
+        return io.BytesIO(read_file(location, options))
     file = retrying(lambda: filesystem.open(path, "rb", cache_type="none"), location, options)
-    return io.BufferedReader(_RetriedFile(file, location, options), 2**20)
+    if details and not retrying(partial(_gives_parts, file), location, options):
+        file.close()
+        return _download(location, options, details)
+    return io.BufferedReader(_RetriedFile(file, location, options), _BUFFER_BYTES)
+
+
+def _gives_parts(file: Any) -> bool:
+    """A web server is free to ignore a request for a range, and fsspec then raises a ValueError."""
+    try:
+        file.seek(1)
+        file.read(1)
+        file.seek(0)
+    except ValueError:
+        return False
+    return True
+
+
+def _download(location: Location, options: StorageOptions, details: dict[str, Any]) -> IO[bytes]:
+    """A copy in the scratch folder. It is used again only if the server shows that it is still good."""
+    filesystem, path = locate(location, options)
+    validators = [details.get(key) for key in ("ETag", "Last-Modified", "mtime")]
+    key = str([path, details["size"], validators])
+    copy = _downloaded.get(key) if any(validators) else None
+    if copy is None:
+        with scratch_folder() as folder:
+            copy = tempfile.NamedTemporaryFile(prefix="irstream-", dir=folder)  # noqa: SIM115
+        retrying(partial(filesystem.get_file, path, copy.name), location, options)
+        _downloaded.clear()
+        _downloaded[key] = copy
+    with scratch_errors("read", copy.name):
+        return open(copy.name, "rb")
 
 
 class _RetriedFile(io.RawIOBase):

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import errno
+import re
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
 
-from irstream.errors import IrstreamError, NotFoundError, PermanentStorageError, StorageError
+from irstream.errors import IrstreamError, NotFoundError, PermanentStorageError, RefusedError, StorageError
 from irstream.storage.locations import Location, StorageOptions, is_http
 from irstream.storage.secrets import cause_of, redact
 
@@ -16,7 +17,11 @@ T = TypeVar("T")
 
 _PAUSES = (0.1, 0.2, 0.5, 1.0, 2.0, 4.0)
 _RETRY_SECONDS = 30
-_NETWORK_LIBRARIES = ("aiobotocore", "aiohttp", "botocore")
+# Those whose errors are no OSError.
+_NETWORK_LIBRARIES = (
+    *("aiobotocore", "botocore", "gcsfs", "google", "adlfs", "azure"),
+    *("aiohttp", "http", "httpx", "urllib3", "ftplib", "paramiko"),
+)
 _BAD_PATH = (errno.EISDIR, errno.ENOTDIR, errno.EEXIST, errno.EROFS, errno.ENAMETOOLONG, errno.ELOOP)
 
 
@@ -84,15 +89,28 @@ def _translate(error: BaseException, action: str, location: Location, options: S
     # fsspec calls a web address missing whatever the reason that it got no answer.
     if isinstance(error, FileNotFoundError) and is_http(location) and error.__cause__:
         error = error.__cause__
-    status, number = getattr(error, "status", None), getattr(error, "errno", None)
+    status, number, kind = _status(error), getattr(error, "errno", None), type(error).__name__
     start = f"Cannot {action} {redact(location)}:"
     if isinstance(error, FileNotFoundError) or status in (404, 410):
         return NotFoundError(f"{start} it does not exist. Check the path.")
     cause = f"{start} {cause_of(error, location, options)}."
-    if isinstance(error, PermissionError) or status in (401, 403) or "Credential" in type(error).__name__:
-        return PermanentStorageError(f"{cause} Check the credentials and permissions.")
+    if (
+        isinstance(error, PermissionError)
+        or status in (401, 403)
+        or re.search("Credential|Authentication", kind)
+    ):
+        return RefusedError(f"{cause} Check the credentials and permissions.")
     if number in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         return PermanentStorageError(f"{cause} Free some space, or write elsewhere.")
-    if number in _BAD_PATH or type(error).__name__ in ("ParamValidationError", "InvalidURL"):
+    if number in _BAD_PATH or kind in ("ParamValidationError", "InvalidURL", "error_perm"):
         return PermanentStorageError(f"{cause} Check the path.")
     return StorageError(f"{cause} Check the storage, then run again.")
+
+
+def _status(error: BaseException) -> int | None:
+    """The HTTP status, under whichever name the library has it. FTP's refusals count as the like ones."""
+    if re.match("Forbidden|530 |550 .*(privileges|[Pp]ermission)", str(error)):  # gcsfs has only the word
+        return 403
+    statuses = (getattr(error, name, None) for name in ("status", "status_code"))
+    status = next((one for one in statuses if one is not None), None)
+    return status if status is not None else getattr(error, "code", None)

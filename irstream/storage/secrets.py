@@ -5,10 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from irstream.storage.locations import Location, StorageOptions
+from typing import Any
 
 # A password may hold slashes, as the keys of S3 do.
 _USER = re.compile(r"(?<=://)(?:[^/\s:]*:(?!\d+/)\S*|[^/\s]*)@")
@@ -20,7 +17,7 @@ def redact(text: object) -> str:
     return _QUERY.sub(r"\1?***", _USER.sub("***@", str(text)))
 
 
-def without_secrets(text: str, location: Location, options: StorageOptions) -> str:
+def without_secrets(text: str, location: str | os.PathLike[str], options: object) -> str:
     """Another library's words, without any secret of this location or these options that they repeat."""
     text, url = redact(text), os.fspath(location)
     secrets = [part for user in _USER.findall(url) for part in re.split("[:/@]", user)]
@@ -31,7 +28,7 @@ def without_secrets(text: str, location: Location, options: StorageOptions) -> s
     return text
 
 
-def cause_of(error: BaseException, location: Location, options: StorageOptions) -> str:
+def cause_of(error: BaseException, location: str | os.PathLike[str], options: object) -> str:
     """Another library's error as a clause of our message."""
     message = getattr(error, "strerror", None) or str(error) or type(error).__name__
     return " ".join(without_secrets(message, location, options).split()).rstrip(".")

@@ -20,6 +20,7 @@ class ReadOptions:
     variable: str | None = None
     dimension: str | None = None
     missing_values: Sequence[float | str] = ()
+    keep_zeros: bool = False
     by: str | None = None
     delimiter: str | None = None
     decimal: str | None = None

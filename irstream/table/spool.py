@@ -15,7 +15,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from irstream.errors import PermanentStorageError
+from irstream.storage.scratch import scratch_errors, scratch_folder
 
 _OWNED: weakref.WeakValueDictionary[str, Spool] = weakref.WeakValueDictionary()
 
@@ -70,7 +70,7 @@ class Spool:
 
     @contextmanager
     def _open(self, mode: str, action: str) -> Iterator[IO[bytes]]:
-        with _scratch_errors(action, self._path), open(self._path, mode) as file:
+        with scratch_errors(action, self._path), open(self._path, mode) as file:
             yield file
 
 
@@ -100,26 +100,6 @@ class Region:
             (offset + skip, values[:, at]) for at, offset in enumerate(self.offsets) if offset >= 0
         )
         return values
-
-
-@contextmanager
-def scratch_folder() -> Iterator[str]:
-    """The folder named by IRSTREAM_SCRATCH, or else the temporary one, for a block that writes in it."""
-    folder = os.path.abspath(os.path.expanduser(os.getenv("IRSTREAM_SCRATCH") or tempfile.gettempdir()))
-    with _scratch_errors("write in", folder):
-        os.makedirs(folder, exist_ok=True)
-        yield folder
-
-
-@contextmanager
-def _scratch_errors(action: str, path: str) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise PermanentStorageError(
-            f"Cannot {action} {path}, where scratch data are kept: {error.strerror or error}. Set "
-            "IRSTREAM_SCRATCH to a folder that has room and that every worker sees at the same path."
-        ) from None
 
 
 def _find(path: str) -> Spool:

@@ -20,7 +20,7 @@ from numpy.testing import assert_array_equal
 from werkzeug.serving import make_server
 
 from irstream import storage
-from irstream.errors import InputError, NotFoundError, PermanentStorageError, StorageError
+from irstream.errors import InputError, NotFoundError, PermanentStorageError, RefusedError, StorageError
 from tests.formats.reading import opened, read, values_of
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*specification")]
@@ -99,7 +99,7 @@ def test_reads_that_fail_for_a_while_are_retried(s3, table, name):
 
 
 @pytest.mark.parametrize(
-    ("status", "kind", "tries"), [(403, PermanentStorageError, 1), (500, StorageError, 5)]
+    ("status", "kind", "tries"), [(403, RefusedError, 1), (500, StorageError, 5)]
 )
 def test_a_failed_read_is_named_and_never_taken_for_an_unwritten_chunk(s3, status, kind, tries):
     s3.fault = lambda method, path, count: path.endswith("c/2/0") and status

@@ -87,6 +87,8 @@ def lay_out(
     variables: Sequence[Variable], attrs: Mapping[str, Any] | None, options: ReadOptions, source: str
 ) -> Grid:
     """Apply `variable`, `dimension`, `columns` and `by` to the variables of a source."""
+    if options.keep_zeros:
+        variables = [variable.keeping_zeros() for variable in variables]
     label = _label_variable(variables, options)
     unwanted, options = _excluded_variables(variables, options)
     candidates = [one for one in variables if one is not label and one.name not in unwanted]

@@ -48,7 +48,7 @@ def to_xarray(rows: Rows, values: ArrayLike) -> xarray.DataArray | xarray.Datase
         fits = one.array.shape == tuple(lengths.get(dim) for dim in one.dims)
         if one.is_coordinate and fits and one.name not in arrays:
             decoded = one.decode(one.array[...])
-            attrs = _fresh(one.attrs, *(("units", "calendar") if decoded.dtype.kind in "MO" else ()))
+            attrs = _fresh(one.attrs, *(("units", "calendar") if decoded.dtype.kind in "MmO" else ()))
             coordinates[one.name] = xarray.Variable(one.dims, decoded, attrs)
     if grid.attrs is not None:
         return xarray.Dataset(arrays, coordinates, _fresh(grid.attrs))

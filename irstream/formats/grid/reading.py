@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from irstream.formats.grid.grids import Grid, Part
-from irstream.formats.grid.variables import PACKING, Variable, without
+from irstream.formats.grid.variables import PACKING, TIMING, Variable, without
 from irstream.table import sizes
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Block, Cells
@@ -96,9 +96,7 @@ def _unit_rows(part: Part, size: int, row_bytes: int) -> int:
 def _tiles(part: Part, size: int, dtype: np.dtype[Any]) -> Iterator[Tile]:
     """One tile for all of the part, or one for each chunk if that saves memory or reads."""
     # Each block carries its tiles, so they leave behind the attributes that decoding does not need.
-    needed = {
-        key: value for key, value in part.variable.attrs.items() if key in (*PACKING, "units", "calendar")
-    }
+    needed = {key: value for key, value in part.variable.attrs.items() if key in (*PACKING, *TIMING)}
     variable = replace(part.variable, attrs=needed)
     shape, chunks = variable.column_shape(part.axis), _chunk_shape(variable)
     if not shape:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from irstream.table.columns import DATES
 from irstream.table.values import as_floats, as_labels, reason_against
 
 PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
+TIMING = ("units", "calendar", "dtype")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +32,22 @@ class Variable:
     @property
     def reason(self) -> str | None:
         """Why it is not read as numbers, if it is not."""
-        return DATES if self._holds_dates else reason_against(self.array.dtype)
+        return DATES if self._holds_dates or self._holds_durations else reason_against(self.array.dtype)
 
     @property
     def float_type(self) -> np.dtype[Any]:
         """The type of its decoded values."""
         return self.floats(np.zeros(1, self.array.dtype)).dtype
+
+    @property
+    def masks_zeros(self) -> bool:
+        """Whether its fill value is 0, which is the default of Zarr's format 2 and seldom meant as a gap."""
+        return np.array_equal(self.attrs.get("_FillValue", np.nan), 0)
+
+    def keeping_zeros(self) -> Variable:
+        """The same, without a fill value of 0."""
+        attrs = {key: value for key, value in self.attrs.items() if key != "_FillValue"}
+        return replace(self, attrs=attrs) if self.masks_zeros else self
 
     def width(self, axis: int) -> int:
         """The number of columns, if the rows run along `axis`."""
@@ -58,8 +69,8 @@ class Variable:
         """A piece of the array, unpacked and masked by xarray. Zarr itself ignores these attributes."""
         raw = np.asanyarray(raw)
         attrs = {key: self.attrs[key] for key in PACKING if key in self.attrs}
-        if self._holds_dates:
-            attrs |= {key: self.attrs[key] for key in ("units", "calendar") if key in self.attrs}
+        if self._holds_dates or self._holds_durations:
+            attrs |= {key: self.attrs[key] for key in TIMING if key in self.attrs}
         if not attrs or raw.dtype.kind not in "iuf":
             return raw
         try:
@@ -74,6 +85,11 @@ class Variable:
     @property
     def _holds_dates(self) -> bool:
         return " since " in str(self.attrs.get("units", ""))
+
+    @property
+    def _holds_durations(self) -> bool:
+        """xarray stores them as numbers, and notes their type."""
+        return str(self.attrs.get("dtype", "")).startswith("timedelta64")
 
 
 def default_dims(count: int) -> tuple[str, ...]:
@@ -102,4 +118,4 @@ def _decode_cf(raw: NDArray[Any], attrs: dict[str, Any]) -> NDArray[Any]:
     packed = xarray.Dataset({"values": (default_dims(raw.ndim), raw, attrs)})
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", xarray.SerializationWarning)
-        return xarray.decode_cf(packed, decode_timedelta=False)["values"].values
+        return xarray.decode_cf(packed, decode_timedelta="dtype" in attrs)["values"].values

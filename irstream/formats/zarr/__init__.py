@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from irstream import storage
+from irstream.errors import PermanentStorageError, RefusedError
 from irstream.formats.protocol import Format
 from irstream.formats.source import Source
 from irstream.storage.destination import Target
@@ -60,5 +62,14 @@ def _is_folder(source: Source) -> bool:
     """A web server answers for a folder with a page, or not at all, and a bucket may refuse to list one."""
     location = source.location
     bare_url = storage.is_http(location) and not re.search(r"\.\w+$|\?", location)
-    likely = bare_url or (location.lower().endswith(".zarr") and not storage.is_local(location))
-    return (likely or source.kind == "folder") and source.holds(*_NODES)
+    if bare_url or (location.lower().endswith(".zarr") and not storage.is_local(location)):
+        with suppress(RefusedError):
+            return source.holds(*_NODES)
+    try:
+        kind = source.kind
+    except RefusedError:
+        with suppress(PermanentStorageError):
+            if source.holds(*_NODES):
+                return True
+        raise
+    return kind == "folder" and source.holds(*_NODES)

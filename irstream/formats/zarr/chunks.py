@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 from zarr.abc.store import RangeByteRequest, Store, SuffixByteRequest
 from zarr.buffer import default_buffer_prototype
 from zarr.core.sync import collect_aiterator, sync
-from zarr.storage import LocalStore, StorePath, WrapperStore
+from zarr.storage import FsspecStore, LocalStore, StorePath, WrapperStore
 
 from irstream import storage
-from irstream.errors import DataChangedError, IrstreamError, PermanentStorageError, StorageError
+from irstream.errors import DataChangedError, IrstreamError, PermanentStorageError, RefusedError, StorageError
 
 # Without a listing, or inside shards, each object costs a request: only the last so many are looked into.
 _MOST_PROBES = 2048
@@ -28,14 +28,32 @@ _ABSENT = 2**64 - 1
 
 
 class GuardedStore(WrapperStore[Store]):
-    """A store whose reads are retried one object at a time, and whose errors name the object."""
+    """A store whose reads are retried one object at a time, and whose errors name the object.
 
-    def __init__(self, store: Store, location: str = "", options: storage.StorageOptions = None) -> None:
+    `refuses_absent` says that it denies access to an object that is not there, as S3 does without the right
+    to list.
+    """
+
+    def __init__(
+        self,
+        store: Store,
+        location: str = "",
+        options: storage.StorageOptions = None,
+        refuses_absent: bool = False,
+    ) -> None:
         super().__init__(store)
-        self.location, self.options = location, options
+        self.location, self.options, self.refuses_absent = location, options, refuses_absent
+
+    async def learn_refusals(self, path: str) -> None:
+        """Ask a remote store for an object that no store has."""
+        try:
+            if isinstance(self._store, FsspecStore):
+                await self.get(f"{path}/.irstream-absent".lstrip("/"), default_buffer_prototype())
+        except RefusedError:
+            self.refuses_absent = True
 
     def _with_store(self, store: Store) -> Any:
-        return GuardedStore(store, self.location, self.options)
+        return GuardedStore(store, self.location, self.options, self.refuses_absent)
 
     def name(self, key: str) -> str:
         """Where an object is, for messages."""
@@ -46,8 +64,10 @@ class GuardedStore(WrapperStore[Store]):
         while True:
             try:
                 with storage.storage_errors("read", f"{self.location}/{key}", self.options):
-                    return await self._store.get(key, prototype, byte_range)
+                    return _part(await self._store.get(key, prototype, byte_range), byte_range)
             except StorageError as error:
+                if self.refuses_absent and isinstance(error, RefusedError):
+                    return None
                 await asyncio.sleep(storage.pause_or_raise(error, pauses))
 
     @property
@@ -58,6 +78,19 @@ class GuardedStore(WrapperStore[Store]):
     _supports_sync_io = False
     if hasattr(Store, "get_ranges"):
         get_ranges = Store.get_ranges
+
+
+def _part(content: Any, byte_range: Any) -> Any:
+    """A web server is free to send the whole object when it is asked for a part."""
+    if content is not None and isinstance(byte_range, SuffixByteRequest):
+        return content[-byte_range.suffix :]
+    if (
+        content is not None
+        and isinstance(byte_range, RangeByteRequest)
+        and len(content) > byte_range.end - byte_range.start
+    ):
+        return content[byte_range.start : byte_range.end]
+    return content
 
 
 class _ChunkStore(GuardedStore):
@@ -95,8 +128,9 @@ class StoredArray:
     """A Zarr array, with its shape as it was when opened."""
 
     def __init__(self, array: Any, store: GuardedStore) -> None:
-        self._store = _ChunkStore(store._store, store.location, store.options)
+        self._store = _ChunkStore(store._store, store.location, store.options, store.refuses_absent)
         self.path: str = array.path
+        self.refuses_absent = store.refuses_absent
         # The attributes stay behind, since every block carries this object to its worker.
         metadata = array.metadata.update_attributes({})
         self._array = zarr.Array(zarr.AsyncArray(metadata, StorePath(self._store, array.path)))

@@ -8,17 +8,16 @@ from typing import Any
 import zarr
 from zarr.abc.store import Store
 from zarr.buffer import default_buffer_prototype
-from zarr.storage import FsspecStore, LocalStore, StorePath, WrapperStore
+from zarr.storage import StorePath, WrapperStore
 
 from irstream import storage
+from irstream.formats.zarr.stores import store_at
 from irstream.storage.drafts import Draft
 
 
 def store_of(draft: Draft) -> Store:
     """The draft, open for writing."""
-    if storage.is_local(draft.path):
-        return LocalStore(draft.path)
-    return FsspecStore.from_url(draft.path, storage.uncached(draft.target.options))
+    return store_at(draft.path, draft.target.options, read_only=False)
 
 
 def documents_of(metadata: Any) -> dict[str, Any]:

@@ -19,7 +19,9 @@ def contents(origin: ZarrOrigin, source: str) -> tuple[dict[str, Any], list[Memb
         return {}, [Member(grid.variables[0], node.metadata, grid.parts[0].axis)]
     arrays = [(variable, node[variable.name].metadata) for variable in grid.variables]
     groups = {"": node.metadata}
-    for path, member in () if storage.is_http(origin.location) else node.members(max_depth=None):
+    for path, member in (
+        () if storage.is_http(origin.location) or node.store.refuses_absent else node.members(max_depth=None)
+    ):
         if isinstance(member, zarr.Group):
             groups[path] = member.metadata
         elif "/" in path:

@@ -17,12 +17,13 @@ from zarr.core.sync import sync
 from zarr.storage import FsspecStore, LocalStore, MemoryStore, StorePath, ZipStore
 
 from irstream import storage
-from irstream.errors import InputError, IrstreamError
+from irstream.errors import InputError, IrstreamError, RefusedError
 from irstream.formats.grid.grids import Grid, lay_out
 from irstream.formats.grid.reading import grid_blocks
 from irstream.formats.grid.variables import Variable, default_dims, named_coordinates
 from irstream.formats.zarr.chunks import GuardedStore, StoredArray
 from irstream.formats.zarr.origin import ZarrOrigin
+from irstream.formats.zarr.stores import store_at
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Rows
 from irstream.table.values import held
@@ -31,15 +32,12 @@ from irstream.text.wording import listing
 
 def open_zarr_at(location: str, options: ReadOptions, *, inside_zip: str | None = None) -> Rows:
     """Open the store at a path or URL. `inside_zip` is its folder within the zip file there."""
-    store: Store
-    if storage.is_local(location):
-        store = LocalStore(location, read_only=True) if inside_zip is None else ZipStore(location, mode="r")
-    elif inside_zip is None:
-        # Otherwise s3fs asks for the size of each chunk before it reads it, which doubles the requests.
-        tuning = {"max_concurrency": 1} if location.startswith(("s3://", "s3a://")) else {}
-        store = FsspecStore.from_url(location, tuning | storage.uncached(options.storage_options), True)
+    if inside_zip is None:
+        store = store_at(location, options.storage_options, read_only=True)
+    elif storage.is_local(location):
+        store = ZipStore(location, mode="r")
     else:
-        nested = {location.partition("://")[0]: storage.uncached(options.storage_options)}
+        nested = {location.partition("://")[0]: storage.uncached(location, options.storage_options)}
         store = FsspecStore.from_url(f"zip://::{location}", nested, read_only=True)
     return _open(GuardedStore(store, location, options.storage_options), inside_zip or "", options)
 
@@ -66,8 +64,9 @@ def location_of(node: Any) -> str:
 def _open(store: GuardedStore, path: str, options: ReadOptions) -> Rows:
     in_process = isinstance(store._store, MemoryStore)
     source = "the Zarr store" if in_process else store.name(path).rstrip("/")
-    with _metadata_errors(source):
+    with _metadata_errors(store, source):
         sync(store._ensure_open())
+        sync(store.learn_refusals(path))
         node = _node(store, path)
         if isinstance(node, zarr.Group) and options.variable and "/" in options.variable.strip("/"):
             folder, _, name = options.variable.strip("/").rpartition("/")
@@ -85,7 +84,7 @@ def _open(store: GuardedStore, path: str, options: ReadOptions) -> Rows:
 
 
 @contextmanager
-def _metadata_errors(source: str) -> Iterator[None]:
+def _metadata_errors(store: GuardedStore, source: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # about stray files, and codecs outside the standard
@@ -93,6 +92,10 @@ def _metadata_errors(source: str) -> Iterator[None]:
     except IrstreamError:
         raise
     except Exception as error:
+        if store.refuses_absent and isinstance(error, FileNotFoundError):
+            raise RefusedError(
+                f"Cannot read {source}: access is denied. Check the path, the credentials and permissions."
+            ) from None
         raise InputError(
             f"Cannot open {source} as a Zarr store: {storage.redact(error)}. Check the path, --variable and "
             "the store's metadata, and that its codecs are installed."
@@ -110,7 +113,9 @@ def _node(store: GuardedStore, path: str, *, consolidated: bool = False) -> Any:
 
 def _members(group: Any, store: GuardedStore, source: str) -> list[Variable]:
     members: dict[str, Any] = {}
-    if storage.is_http(store.location):  # no listing: only the consolidated metadata know the names
+    if (
+        storage.is_http(store.location) or store.refuses_absent
+    ):  # only the consolidated metadata know the names
         with suppress(ValueError):
             names = _node(store, group.path, consolidated=True).keys()
             members = {name: _node(store, f"{group.path}/{name}") for name in names}
@@ -153,10 +158,10 @@ def _fill_warnings(grid: Grid, source: str) -> list[str]:
     for part in {part.variable.name: part for part in read}.values():
         variable, array = part.variable, part.variable.array
         subject = f"{source}/{variable.name}" if variable.name else source
-        if np.array_equal(variable.attrs.get("_FillValue", np.nan), 0):
+        if variable.masks_zeros:
             notes.append(
                 f"The fill value of {subject} is 0, so its zeros count as missing, as they do in xarray. "
-                "If they are real, write the store with another fill value."
+                "If they are real, pass --keep-zeros."
             )
         absent = array.unwritten()
         if absent is None:
@@ -168,5 +173,7 @@ def _fill_warnings(grid: Grid, source: str) -> list[str]:
                 f"{absent.sum():,} of the {absent.size:,} chunks of {subject} were never written (the first "
                 f"at row {first:,}) and are read as the fill value, {array.fill_value or 0}. Unless those "
                 "cells really hold that value, finish writing the store, or pass it as --missing-value."
+                + " This store denies access to what it lacks, so check the permissions too."
+                * array.refuses_absent
             )
     return notes

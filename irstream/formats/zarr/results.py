@@ -26,8 +26,7 @@ def write_dataset(dataset: xarray.Dataset, location: Location, options: StorageO
     with storage.publish_folder(location, options, overwrite=True) as draft:
         filesystem, folder = storage.locate(draft, options)
         for key, buffer in objects.items():
-            if storage.is_local(draft):
-                filesystem.makedirs(f"{folder}/{key}".rpartition("/")[0], exist_ok=True)
+            storage.make_parents(filesystem, f"{folder}/{key}")
             filesystem.pipe_file(f"{folder}/{key}", buffer.to_bytes())
 
 
