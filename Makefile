@@ -10,7 +10,7 @@ demo: .venv/.installed
 
 # For a part of the suite: make test ARGS='-m "not slow"'
 test: .venv/.installed-dev
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 8 --dist loadgroup $(ARGS)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -10,7 +10,6 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
-import httpx
 import numpy as np
 import zarr
 
@@ -31,23 +30,19 @@ if __name__ == "__main__":
 """
 
 
-def seconds_of_a_run(api, name):
-    named = {"deployments": {"name": {"any_": [name]}}}
-    (deployment,) = until(lambda: api.post("/deployments/filter", json=named).json())
-    made = api.post(f"/deployments/{deployment['id']}/create_flow_run", json={})
-    assert made.is_success, made.text
-    run = made.json()["id"]
-    until(lambda: api.get(f"/flow_runs/{run}").json()["end_time"])
-    states = api.get("/flow_run_states/", params={"flow_run_id": run}).json()
-    times = {state["name"]: np.datetime64(state["timestamp"].rstrip("Z")) for state in states}
-    return float((times["Completed"] - times["Pending"]) / np.timedelta64(1, "s"))
+def seconds_of_a_run(client, name):
+    (deployment,) = until(lambda: [one for one in client.read_deployments() if one.name == name])
+    run = client.create_flow_run_from_deployment(deployment.id).id
+    until(lambda: client.read_flow_run(run).end_time)
+    times = {state.name: state.timestamp for state in client.read_flow_run_states(run)}
+    return (times["Completed"] - times["Pending"]).total_seconds()
 
 
 def main():
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         os.environ.update(QUIET_PREFECT, PREFECT_HOME=str(folder), PREFECT_RUNNER_POLL_FREQUENCY="1")
-        os.environ["PREFECT_API_URL"] = address = stack.enter_context(prefect_server_in(folder))
+        os.environ["PREFECT_API_URL"] = stack.enter_context(prefect_server_in(folder))
         trusted, batch = np.random.default_rng(0).standard_normal((2, ROWS, COLUMNS))
         irstream.fit_baseline(trusted).save(folder / "baseline.json")
         zarr.create_array(folder / "live.zarr", data=batch)
@@ -56,8 +51,10 @@ def main():
         log = stack.enter_context(open(folder / "log", "w"))
         stack.enter_context(python("idle.py", cwd=folder, log=log))
         stack.enter_context(command("serve", "live.zarr", *flags, cwd=folder, log=log))
-        api = stack.enter_context(httpx.Client(base_url=address, timeout=60))
-        rounds = [[seconds_of_a_run(api, name) for name in ("live-zarr", "idle")] for _ in range(ROUNDS)]
+        from prefect import get_client  # which reads the settings above
+
+        client = stack.enter_context(get_client(sync_client=True))
+        rounds = [[seconds_of_a_run(client, name) for name in ("live-zarr", "idle")] for _ in range(ROUNDS)]
     check, idle = np.median(rounds, axis=0).tolist()
     line = (f"a served check of {ROWS:,} rows", "a served flow that does nothing", check / idle, check, idle)
     table(

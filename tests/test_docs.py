@@ -19,11 +19,18 @@ EXAMPLES = {
 }
 
 
+def runs_flows(page):
+    return any("irstream.flows" in code for _, code in EXAMPLES[page])
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("page", EXAMPLES)
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(page, marks=[pytest.mark.xdist_group("prefect")] * runs_flows(page)) for page in EXAMPLES],
+)
 def test_a_pages_examples_run_in_order(page, tmp_path, request):
     environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    if any("irstream.flows" in code for _, code in EXAMPLES[page]):
+    if runs_flows(page):
         environment["PREFECT_API_URL"] = request.getfixturevalue("prefect_server")
     # Worker processes import the script again, so all of it goes under the guard.
     script = ['if __name__ == "__main__":', "    import subprocess"]

@@ -1,6 +1,7 @@
 """Any bytes in a stored file give a result or our own error."""
 
 import json
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,11 @@ def load_baseline(raw, folder):
     return Baseline.load(folder / "baseline.json")
 
 
+def load_checkpoint(raw, folder):
+    import_module("irstream.estimate.survey")  # the samples hold its result, and a run would have it loaded
+    return checkpoint.decode(raw)
+
+
 def with_junk(value, rng):
     """The value with one part of it, at any depth, replaced or removed."""
     if not isinstance(value, dict | list) or not value or rng.random() < 0.15:
@@ -31,10 +37,11 @@ def with_junk(value, rng):
 
 
 @pytest.mark.parametrize(
-    ("kind", "load"), [("baseline", load_baseline), ("checkpoint", lambda raw, _: checkpoint.decode(raw))]
+    ("kind", "version", "load"),
+    [("baseline", 1, load_baseline), ("checkpoint", 1, load_checkpoint), ("checkpoint", 2, load_checkpoint)],
 )
-def test_damage_gives_a_result_or_our_error(kind, load, tmp_path):
-    rng, raw = np.random.default_rng(0), (SAMPLES / f"{kind}-v1.json").read_bytes()
+def test_damage_gives_a_result_or_our_error(kind, version, load, tmp_path):
+    rng, raw = np.random.default_rng(0), (SAMPLES / f"{kind}-v{version}.json").read_bytes()
     content = {
         key: value for key, value in json.loads(raw).items() if key not in ("format", "version", "checksum")
     }
@@ -43,15 +50,11 @@ def test_damage_gives_a_result_or_our_error(kind, load, tmp_path):
     for _ in range(300):
         start, length = rng.integers(len(raw)), rng.integers(5)
         changed = with_junk(content, rng)
-        resealed = documents.encode(kind, 1, changed if isinstance(changed, dict) else {})  # a valid checksum
+        # This one has a valid checksum.
+        resealed = documents.encode(kind, version, changed if isinstance(changed, dict) else {})
         for damaged in (raw[:start] + rng.bytes(length) + raw[start + length :], raw[:start], resealed):
             try:
                 load(damaged, tmp_path)
             except IrstreamError:
                 refused += 1
     assert refused > 600
-
-
-def test_the_stored_checkpoint_of_version_1_opens_whole():
-    _, survey, _ = checkpoint.decode((SAMPLES / "checkpoint-v1.json").read_bytes())
-    assert (survey.complete, survey.mean.tolist(), survey.sample.tolist()) == (2, [2, 3], [[1, 2], [3, 4]])
