@@ -1,7 +1,8 @@
 # Needs only Python 3.11 or later and make. Everything else goes into .venv.
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := UV_PYTHON_DOWNLOADS=never $(BIN)/uv pip install --quiet --python $(BIN)/python --editable
+# Compiled once here, since where Python may not write bytecode every new process would compile Prefect and pandas.
+INSTALL := UV_PYTHON_DOWNLOADS=never $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --editable
 
 .PHONY: demo test lint docs
 

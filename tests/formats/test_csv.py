@@ -150,7 +150,7 @@ def test_an_ambiguous_file_is_refused_with_an_option_that_settles_it(save, text,
         ("[1,2,3]\n[4,5,6]\n", "JSON"),
         (random.Random(0).randbytes(999), "not a Zarr store"),
         (",".join(["1.5"] * (MAX_COLUMNS + 1)), "--columns"),
-        (gzip.compress(CLEAN.encode())[:-9], "damaged"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "damaged"),
     ],
     ids=lambda value: str(value)[:20],
 )
