@@ -1,8 +1,7 @@
 # Needs only Python 3.11 or later and make. Everything else goes into .venv.
 PYTHON ?= python3
 BIN := .venv/bin
-# Compiled once here, since where Python may not write bytecode every new process would compile Prefect and pandas.
-INSTALL := UV_PYTHON_DOWNLOADS=never $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --editable
+INSTALL := UV_PYTHON_DOWNLOADS=never $(BIN)/uv pip install --quiet --python $(BIN)/python --editable
 
 .PHONY: demo test lint docs
 

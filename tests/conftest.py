@@ -2,6 +2,7 @@ import atexit
 import os
 import shutil
 import signal
+import sys
 import tempfile
 from pathlib import Path
 from types import SimpleNamespace
@@ -23,6 +24,9 @@ for name in [
 ]:
     del os.environ[name]
 os.environ.update(QUIET_PREFECT, PREFECT_HOME=tempfile.mkdtemp(prefix="irstream-prefect-"))
+# Tests start many processes. Each would otherwise compile Prefect, Dask and pandas anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
 # A shell starts a background job with Ctrl-C ignored, and tests send it.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 atexit.register(shutil.rmtree, os.environ["PREFECT_HOME"], ignore_errors=True)
