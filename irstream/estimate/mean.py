@@ -59,8 +59,8 @@ def robust_mean(
         columns: The names or positions of the columns to use. By default, all numeric ones.
         missing: `"skip"` leaves out and counts rows that lack a value; `"error"` refuses them.
         seed: Chooses the sample on which large data are first solved.
-        **reading: How to read the data: `exclude`, `variable`, `dimension`, `missing_values`, `delimiter`,
-            `decimal`, `encoding`, `header`, `skip_lines` and `storage_options`.
+        **reading: How to read the data: `exclude`, `variable`, `dimension`, `missing_values`, `keep_zeros`,
+            `delimiter`, `decimal`, `encoding`, `header`, `skip_lines` and `storage_options`.
 
     Raises:
         IrstreamError: Also a `ValueError` or `FileNotFoundError` where the input is at fault.

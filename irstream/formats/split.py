@@ -17,6 +17,7 @@ import pyarrow.parquet as pq
 from irstream import storage
 from irstream.arrays import Integers, Mask
 from irstream.storage.drafts import Draft
+from irstream.text.safety import printable
 
 NOTES = pa.schema({"row": pa.int64(), "score": pa.float64(), "reason": pa.string()})
 
@@ -83,6 +84,9 @@ class Split:
 
 def save_notes(draft: Draft, start: int, notes: pa.Table) -> None:
     """Keep the notes on the quarantined rows of the block that begins at `start`."""
+    reasons = notes["reason"].to_pylist()
+    if not "".join(reasons).isprintable():  # the names in them come from the data
+        notes = notes.set_column(2, "reason", pa.array(map(printable, reasons), pa.string()))
     with storage.writing(_file(draft, start), draft.target.options) as file:
         pq.write_table(notes, file)
 

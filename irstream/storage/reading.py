@@ -106,7 +106,8 @@ class _RetriedFile(io.RawIOBase):
         return True
 
     def seek(self, offset: int, whence: int = 0) -> int:
-        return int(self._file.seek(offset, whence))
+        self._file.seek(offset, whence)
+        return int(self._file.tell())
 
     def readinto(self, buffer: Any) -> int:
         content = retrying(lambda: self._file.read(len(buffer)), self._location, self._options)

@@ -94,6 +94,11 @@ def index_reasons(names: Sequence[str]) -> dict[int, str]:
     return {at: ROW_NUMBERS for at, name in enumerate(names) if _INDEX_NAME.fullmatch(name)}
 
 
+def joined(levels: Iterable[object]) -> str:
+    """One name for a column that has one on each of several levels."""
+    return " ".join(map(str, levels)).strip()
+
+
 def distinct(names: Iterable[str]) -> list[str]:
     """The names, with ".1", ".2", … after each repeat, as pandas does it."""
     names = list(names)
@@ -130,6 +135,8 @@ def match_columns(wanted: Sequence[str], available: Sequence[str]) -> list[int |
 
 
 def _fold(name: str) -> str:
+    if name.startswith("('") and name.endswith("')"):  # several levels, as a Parquet file stores them
+        name = joined(name[2:-2].split("', '"))
     return "".join(unicodedata.normalize("NFKC", name).split()).casefold()
 
 

@@ -249,3 +249,26 @@ def test_any_bytes_give_rows_or_our_own_error(save):
             assert len(values_of(rows)) == len(list(csv_rows(rows.origin)))
             outcomes.add("read")
     assert outcomes == {"read", "refused"}
+
+
+@pytest.mark.parametrize(
+    "line", ["1," * 600 + "1", '1,"' + "x\n" * 600 + '"'], ids=["a line", "a quoted cell"]
+)
+def test_what_is_longer_than_the_limit_is_refused_as_such(save, monkeypatch, line):
+    monkeypatch.setattr("irstream.formats.csv.records.LONGEST_LINE", 1000)
+    with pytest.raises(InputError, match=r"[Ll]ine 22 .* 1,000 characters"):
+        open_rows(save("a,b\n" + "1,2\n" * 20 + f"{line}\n3,4\n"))
+
+
+def test_a_long_cell_is_one_cell(save):
+    rows = open_rows(save("a,b,note\n" + "1.5,2,ok\n" * 20 + f"1.5,2,{'x' * 5_000_000}\n"))
+    assert (rows.size, rows.columns) == (21, ("a", "b"))
+
+
+@pytest.mark.parametrize(
+    ("cell", "bias"), [("<0.7", "high"), ("ND", "high"), ("< LOD", "high"), (">=250", "low")]
+)
+def test_readings_beyond_a_detection_limit_are_said_to_bias_the_mean(save, cell, bias):
+    (warning,) = open_rows(save("site,lead\n" + "a,1.5\n" * 7 + f"a,{cell}\n" * 3)).warnings
+    assert "3 of its 10 readings" in warning
+    assert f"too {bias}" in warning

@@ -98,9 +98,7 @@ def test_reads_that_fail_for_a_while_are_retried(s3, table, name):
     assert SECRET not in repr((rows, rows.origin, rows.blocks))
 
 
-@pytest.mark.parametrize(
-    ("status", "kind", "tries"), [(403, RefusedError, 1), (500, StorageError, 5)]
-)
+@pytest.mark.parametrize(("status", "kind", "tries"), [(403, RefusedError, 1), (500, StorageError, 5)])
 def test_a_failed_read_is_named_and_never_taken_for_an_unwritten_chunk(s3, status, kind, tries):
     s3.fault = lambda method, path, count: path.endswith("c/2/0") and status
     with pytest.raises(StorageError, match=r"a\.zarr/c/2/0") as caught:
@@ -169,3 +167,22 @@ def test_a_plain_web_server_serves_stores_and_files(tmp_path, table):
             assert SECRET not in str(caught.value)
         finally:
             web.shutdown()
+
+
+def test_a_name_with_wildcards_is_replaced_and_read_alone(s3, table):
+    for name in ("t1", "t[1]", "t[1]"):
+        with storage.publish_folder(f"{s3.url}/{name}", s3.options, overwrite=True) as draft:
+            content = pd.DataFrame({"a": [len(name)]}).to_parquet()
+            storage.write_file(f"{draft}/k=1/{uuid.uuid4()}.parquet", content, s3.options)
+    for data, value in (("t1", 2), ("t[1]", 4), ("t[1]/*/*.parquet", 4), ("t[1]/k=*", 4), ("t[0-9]", 2)):
+        assert_array_equal(read(f"{s3.url}/{data}", storage_options=s3.options), [[value]])
+    assert not [path for path in s3.files.find(s3.url) if "partial" in path]
+
+
+@pytest.mark.parametrize("name", ["a.zarr", "shards", "group.zarr", "t.csv.gz"])
+def test_the_right_to_list_is_not_needed(s3, table, name):
+    present = {f"/{path}" for path in s3.files.find(s3.url)}
+    s3.fault = lambda method, path, count: path not in present and 403
+    rows = opened(f"{s3.url}/{name}", storage_options=s3.options)
+    assert_array_equal(values_of(rows), table)
+    assert not rows.warnings

@@ -157,3 +157,13 @@ def test_a_delta_table_is_not_taken_for_plain_parquet(tmp_path, frame):
     (tmp_path / "_delta_log/0.json").touch()
     with pytest.raises(InputError, match="Delta Lake"):
         open_rows(tmp_path)
+
+
+def test_a_joined_dask_frame_gives_the_same_rows_at_every_read(table):
+    left, right = (pd.DataFrame({"key": range(1000), name: table[:, at]}) for at, name in enumerate("ab"))
+    rows = opened(dd.from_pandas(left, 4).merge(dd.from_pandas(right, 4), on="key"))
+    first = values_of(rows)
+    assert_array_equal(first, values_of(rows))
+    assert_array_equal(first[first[:, 0].argsort(), 1:], table[:, :2])
+    assert "no fixed order" in rows.warnings[0]
+    assert not opened(dd.from_pandas(left, 4)).warnings

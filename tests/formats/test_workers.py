@@ -28,6 +28,8 @@ def test_blocks_load_in_a_worker_process_and_their_errors_come_back(tmp_path, ta
     with Client(n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address="127.0.0.1:0"):
         for data in (table, da.from_array(table, 70), dd.from_pandas(frame, 9), *tmp_path.glob("t.*")):
             assert_array_equal(compute(data), table[150:900, [3, 1]])
+        shuffled = dd.from_pandas(frame, 3).shuffle("a")
+        assert len(compute(shuffled)) == 750
         (tmp_path / "t.zarr/c/3/0").write_bytes(b"damage")
         with pytest.raises(PermanentStorageError, match="c/3/0"):
             compute(tmp_path / "t.zarr")

@@ -184,3 +184,23 @@ def test_broken_metadata_are_refused(tmp_path, content):
     (tmp_path / "zarr.json").write_text(content)
     with pytest.raises(InputError, match="metadata"):
         open_rows(tmp_path)
+
+
+def test_zeros_that_are_the_fill_value_can_be_kept(tmp_path):
+    group = zarr.create_group(tmp_path / "s", zarr_format=2)
+    for name, fill in (("rain", 0), ("wind", -9)):
+        attributes = {"_ARRAY_DIMENSIONS": ["t"]}
+        group.create_array(name, data=np.array([0.0, 1, -9]), fill_value=fill, attributes=attributes)
+    assert "--keep-zeros" in opened(tmp_path / "s").warnings[0]
+    rows = opened(tmp_path / "s", keep_zeros=True)
+    assert_array_equal(values_of(rows), [[0, 0], [1, 1], [-9, np.nan]])
+    assert not rows.warnings
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_durations_are_left_out_and_make_the_same_labels_by_either_route(tmp_path, version):
+    waits = np.array([60, "NaT", 90], "m8[s]").astype("m8[ns]")
+    dataset = xr.Dataset({"a": ("t", [1.0, 2, 3]), "wait": ("t", waits)})
+    dataset.to_zarr(tmp_path / "s", zarr_format=version, consolidated=False)
+    assert opened(tmp_path / "s").left_out == opened(dataset).left_out == {"wait": "dates or times"}
+    assert labels_of(opened(tmp_path / "s", by="wait")) == labels_of(opened(dataset, by="wait"))

@@ -10,6 +10,7 @@ from irstream.checking.examination import Evidence
 from irstream.checking.history import Entry
 from irstream.checking.report import figures
 from irstream.text import wording
+from irstream.text.safety import printable
 
 if TYPE_CHECKING:
     from jinja2 import Template
@@ -40,7 +41,11 @@ def _template() -> Template:
     from jinja2 import Environment, PackageLoader
 
     environment = Environment(
-        loader=PackageLoader(__package__, "."), autoescape=True, trim_blocks=True, lstrip_blocks=True
+        loader=PackageLoader(__package__, "."),
+        autoescape=True,
+        finalize=_as_text,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     environment.filters |= {
         "percent": wording.percent,
@@ -49,3 +54,8 @@ def _template() -> Template:
         "moment": lambda time: f"{datetime.fromisoformat(time):%Y-%m-%d %H:%M} UTC",
     }
     return environment.get_template("page.html")
+
+
+def _as_text(value: Any) -> Any:
+    """Escaping leaves control characters, and one that turns the direction would mirror the numbers."""
+    return printable(value) if type(value) is str else value

@@ -5,17 +5,18 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from statistics import median
 from typing import NamedTuple
 
 from irstream.errors import InputError
 from irstream.formats.csv.records import Record
 from irstream.formats.decoding.spellings import is_missing, is_number, read_number
-from irstream.table.columns import check_width, distinct, no_rows
+from irstream.table.columns import check_width, distinct, joined, no_rows
 from irstream.table.options import ReadOptions
 
 _ROWS_JUDGED = 50
+_MOST_LEVELS = 6
 _YEARS = range(1800, 2200)
 
 
@@ -56,6 +57,9 @@ def find_header(lines: Sequence[Line], width: int, options: ReadOptions, source:
     if options.columns is None and width > 2**15:
         check_width(width, source)
     table = _Table([line for line in filled if not line.is_remark] or filled, width, options)
+    searched = options.header is None or (options.header and options.skip_lines is None)
+    if searched and (layout := _Levels(table).layout(source)):
+        return layout
     if options.skip_lines is not None and options.header is not None:
         header, first = (filled[0], filled[0]) if options.header else (None, filled[0])
     else:
@@ -103,28 +107,28 @@ class _Table:
         self._missing = {value for value in options.missing_values if isinstance(value, str)}
         full = [line for line in lines if len(line.cells) == width] or lines
         self._body = full[len(full) // 2 :][-_ROWS_JUDGED:]
-        self._numeric = list(range(width))
+        self.numeric = list(range(width))
         numbers = [at for line in self._body for at in self.numbers(line)]
         words = [at for line in self._body for at in self._words(line)]
         balance = dict.fromkeys(numbers, 0)
         for at, step in (*((at, 1) for at in numbers), *((at, -1) for at in words if at in balance)):
             balance[at] += step
-        self._numeric = sorted(at for at, lead in balance.items() if lead >= 0)
+        self.numeric = sorted(at for at, lead in balance.items() if lead >= 0)
 
     def numbers(self, line: Line) -> list[int]:
         """The numeric columns in which this line has a number."""
-        return [at for at in self._numeric if at < len(line.cells) and is_number(line.cells[at])]
+        return [at for at in self.numeric if at < len(line.cells) and is_number(line.cells[at])]
 
     def _words(self, line: Line) -> list[int]:
         """The numeric columns in which this line has some other text."""
-        cells = ((at, line.cells[at]) for at in self._numeric if at < len(line.cells))
+        cells = ((at, line.cells[at]) for at in self.numeric if at < len(line.cells))
         return [
             at for at, cell in cells if not (is_number(cell) or is_missing(cell) or cell in self._missing)
         ]
 
     def first_row(self) -> Line:
         """The first line that looks like data. With no numbers to go by, the second line."""
-        if not self._numeric:
+        if not self.numeric:
             wide = [line for line in self.lines if len(line.cells) >= self.width] or self.lines
             return wide[min(1, len(wide) - 1)]
         usual = median(len(self.numbers(line)) for line in self._body)
@@ -155,10 +159,10 @@ class _Table:
     def best_header(self, above: Sequence[Line]) -> Line | None:
         """The line above the first row that names the most columns."""
         lines = [line for line in above if not line.is_remark]
-        named = [line for line in lines if 2 * len(self._named(line)) >= max(len(self._numeric), 1)]
+        named = [line for line in lines if 2 * len(self._named(line)) >= max(len(self.numeric), 1)]
         # A row of "NA" names nothing, but "Na" is sodium.
         named = [line for line in named if any(not is_missing(n) or n == "Na" for n in self._named(line))]
-        named = [line for line in named if self.width == 1 or len(line.cells) > 1] if self._numeric else lines
+        named = [line for line in named if self.width == 1 or len(line.cells) > 1] if self.numeric else lines
         if named:
             # Of equals, the first after the last blank line wins: units and rows with typos come later.
             gaps = [line.record.line for a, line in pairwise(named) if line.record.line > a.last_line + 1]
@@ -181,7 +185,7 @@ class _Table:
         """Whether a first line with numbers is a header all the same, as with years or pandas' 0, 1, 2."""
         others = [other for other in self.lines if other.record.line > line.record.line][:_ROWS_JUDGED]
         if not others:
-            return not self._numeric
+            return not self.numeric
         values = self._values(line)
         steps = {round(after - before, 9) for before, after in pairwise(values)}
         rest = [self._values(other) for other in others]
@@ -219,15 +223,13 @@ class _Table:
 
     def names(self, header: Line, source: str) -> tuple[str, ...]:
         """One distinct name for each column, with pandas' names for those that have none."""
-        cells = [
-            " ".join(unicodedata.normalize("NFC", cell).strip("\ufeff").split()) for cell in header.cells
-        ]
+        cells = list(map(_tidy, header.cells))
         rows = [line.cells for line in self._body if line is not header]
         if any(any(row[len(cells) : self.width]) for row in rows):
             firsts = [row[0] for row in rows]
             counted = all(map(str.isdigit, firsts)) and all(int(b) - int(a) == 1 for a, b in pairwise(firsts))
             quoted = all(line.record.text.startswith('"') for line in self._body)
-            labelled = (counted or quoted or 0 not in self._numeric) and len(set(firsts)) == len(firsts)
+            labelled = (counted or quoted or 0 not in self.numeric) and len(set(firsts)) == len(firsts)
             if len(cells) + 1 != self.width or not labelled:
                 raise InputError(
                     f"The header on line {header.record.line} of {source} has {len(cells)} cells and the "
@@ -242,14 +244,74 @@ class _Table:
         """The distinct names that this line would give the numeric columns, were it one cell short or not."""
         cells = [""] * (len(line.cells) == self.width - 1 and line.record.text[0] == '"') + line.cells
         return {
-            cells[at] for at in self._numeric if at < len(cells) and cells[at] and not is_number(cells[at])
+            cells[at] for at in self.numeric if at < len(cells) and cells[at] and not is_number(cells[at])
         }
 
     def _is_full_header(self, line: Line) -> bool:
-        return len(self._words(line)) == len(self._numeric) and sum(map(bool, line.cells)) >= self.width - 1
+        return len(self._words(line)) == len(self.numeric) and sum(map(bool, line.cells)) >= self.width - 1
 
     def _values(self, line: Line) -> list[float]:
         cells = (line.cells[at] for at in self.numbers(line))
         return [
             number.value for cell in cells if (number := read_number(cell, ".") or read_number(cell, ","))
         ]
+
+
+class _Levels:
+    """A header of several levels, as pandas writes one: a line a level, and perhaps one for the index."""
+
+    def __init__(self, table: _Table) -> None:
+        self._table = table
+        self._first = next((at for at in table.numeric if at), table.width)  # what comes before is an index
+
+    def layout(self, source: str) -> Layout | None:
+        """None unless the table begins with such a header."""
+        levels, index = self._find()
+        if len(levels) < 2 or self._repeats(levels):
+            return None
+        # Without a line for the index, only names that repeat show that they go on below.
+        plain = self._repeats(levels[:-1]) and not any(map(self._table.numbers, levels[1:]))
+        if not (plain or index):
+            return None
+        names = [joined(map(_tidy, cells)) for cells in zip(*(line.cells for line in levels), strict=True)]
+        if index:
+            names = [_tidy(own) or name for own, name in zip(index.cells, names, strict=True)]
+        lines = [*levels, index] if index else levels
+        doubt = (
+            f"The first {len(lines)} lines of {source} are taken for one header. If that is wrong, set "
+            "--skip-lines and --header."
+        )
+        return Layout(
+            tuple(distinct(name or f"Unnamed: {at}" for at, name in enumerate(names))),
+            "".join(line.record.text for line in lines),
+            lines[-1].last_line,
+            [] if plain else [doubt],
+        )
+
+    def _find(self) -> tuple[list[Line], Line | None]:
+        table, top = self._table, self._table.lines[0]
+        names = top.cells[self._first :]
+        if len(top.cells) != table.width or not names or not all(names) or table.numbers(top):
+            return [], None
+        levels = [top]
+        for line in table.lines[1:_MOST_LEVELS]:
+            cells = line.cells[self._first :]
+            if line.record.line != levels[-1].last_line + 1 or len(line.cells) != table.width:
+                break
+            if not any(cells):  # the index's names, or a row without values, whose label has digits as a rule
+                if not re.match(r"[-+]?\d", line.cells[0]):
+                    return levels, line
+                break
+            is_row = table.numbers(line) and not self._repeats(levels)
+            if is_row or any(cell and is_missing(cell) for cell in cells):
+                break
+            levels.append(line)
+        return list(takewhile(lambda line: not table.numbers(line), levels)), None
+
+    def _repeats(self, levels: Sequence[Line]) -> bool:
+        names = list(zip(*(line.cells[self._first :] for line in levels), strict=True))
+        return len(set(names)) < len(names)
+
+
+def _tidy(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", name).strip("\ufeff").split())

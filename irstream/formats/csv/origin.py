@@ -18,7 +18,7 @@ class CsvOrigin(Origin):
         delimiter: " " stands for any run of spaces and tabs.
         decimal: The decimal mark, where the start of the file shows it.
         names: The name of every column, numeric or not.
-        header: The header's text with its line end, or None.
+        header: The text of the header's line or lines, or None.
         skip_lines: The number of lines before the first row: titles, the header and units.
         preamble: The text of those lines.
         version: Changes when the file is written again.

@@ -16,8 +16,7 @@ from irstream.errors import InputError
 from irstream.formats.csv.origin import CsvOrigin
 from irstream.formats.source import zip_contents
 
-_LONGEST_LINE = 2**26
-_LONGEST_CELL = 2**24
+LONGEST_LINE = 2**26
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"|([^ \t\r\n]+)')
 # Bytes that were not valid in the file's encoding, read as Windows would in Western Europe.
 _STRAY_BYTES = {
@@ -65,7 +64,7 @@ def is_comment(record: Record, delimiter: str, width: int) -> bool:
 
 def records(lines: Iterable[str], origin: CsvOrigin, number: int = 0) -> Iterator[Record]:
     """Every record in these lines, blank ones too. `number` lines came before them."""
-    csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
+    csv.field_size_limit(max(csv.field_size_limit(), LONGEST_LINE))
     feed = _Feed(iter(lines))
     dialect: dict[str, Any] = {"delimiter": origin.delimiter, "skipinitialspace": True}
     reader = csv.reader(feed, **dialect)
@@ -82,10 +81,15 @@ def records(lines: Iterable[str], origin: CsvOrigin, number: int = 0) -> Iterato
                 if feed.taken or feed.ended:
                     # A stray quote would swallow the rows up to the next one. Strict parsing shows it.
                     next(csv.reader([line, *feed.taken], strict=True, **dialect))
-            except csv.Error:
+                    if sum(map(len, feed.taken)) > LONGEST_LINE:
+                        raise csv.Error("limit")
+            except csv.Error as error:
+                where = (
+                    f"within {LONGEST_LINE:,} characters" if "limit" in str(error) else "at the end of a cell"
+                )
                 raise InputError(
                     f"A quote opens on line {number:,} of {storage.redact(origin.location)} and is not "
-                    "closed at the end of a cell. Correct that line, or check --delimiter and --skip-lines."
+                    f"closed {where}. Correct that line, or check --delimiter and --skip-lines."
                 ) from None
             yield Record(number, "".join([line, *feed.taken]), cells)
             number += len(feed.taken)
@@ -117,12 +121,22 @@ def open_lines(origin: CsvOrigin) -> Iterator[Iterator[str]]:
     with open_bytes(origin) as file:
         text = io.TextIOWrapper(file, origin.encoding, "surrogateescape", newline="")
         try:
-            yield iter(partial(text.readline, _LONGEST_LINE), "")
+            yield _lines(text, origin)
         except UnicodeError as error:
             raise InputError(
                 f"{storage.redact(origin.location)} is not valid {origin.encoding} "
                 f"({getattr(error, 'reason', error)}). Name its encoding with --encoding."
             ) from None
+
+
+def _lines(text: IO[str], origin: CsvOrigin) -> Iterator[str]:
+    for number, line in enumerate(iter(partial(text.readline, LONGEST_LINE + 1), ""), 1):
+        if len(line) > LONGEST_LINE:
+            raise InputError(
+                f"Line {number:,} of {storage.redact(origin.location)} is longer than the limit of "
+                f"{LONGEST_LINE:,} characters. Check its line ends, or save the table as Parquet."
+            )
+        yield line
 
 
 def repair(text: str) -> str:

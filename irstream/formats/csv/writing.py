@@ -127,14 +127,15 @@ class Notation:
         origin = self.origin
         if origin.header is None:
             return origin.preamble
-        cells = next(records(io.StringIO(origin.header, newline=""), origin)).split(origin.delimiter)
+        top, *levels = records(io.StringIO(origin.header, newline=""), origin)
+        cells = top.split(origin.delimiter)
         # R's header is one cell short, and stays so: that is how readers know its row names.
         row_names = origin.names[0].startswith("Unnamed: 0") and cells[0].strip() not in ("", origin.names[0])
         padding = [self._empty] * (len(origin.names) - len(cells) - row_names)
         above, _, below = origin.preamble.rpartition(origin.header)
-        return (
-            above + self._extended(origin.header, [*padding, *note_names(self.taken or origin.names)]) + below
-        )
+        names = note_names(self.taken or origin.names)
+        lower = (self._extended(level.text, [self._empty] * len(names)) for level in levels)
+        return "".join([above, self._extended(top.text, [*padding, *names]), *lower, below])
 
     def row(self, record: Record, position: int, score: float | None, reason: str) -> str:
         delimiter, width = self.origin.delimiter, len(self.origin.names)

@@ -16,6 +16,9 @@ NO_NUMBER = (
 )
 WORDS = {"true": 1.0, "false": 0.0, "inf": float("inf"), "infinity": float("inf"), "∞": float("inf")}
 
+# The largest float has 309 digits. A longer text is not worth looking at letter by letter.
+LONGEST_NUMBER = 1000
+
 _UNITS = "$€£¥₹%"
 _GAPS = " '’"
 _SIMPLE = re.compile(r"-?[0-9]+([.,][0-9]+)?")
@@ -88,6 +91,8 @@ def decimal_votes(texts: Iterable[str]) -> DecimalVotes:
 
 def _undress(text: str) -> tuple[int, str, str]:
     """The sign, the bare digits and marks, and the unit."""
+    if len(text) > LONGEST_NUMBER:
+        return 1, "", ""
     if not text.isascii():
         # Only full-width forms are folded: folding all would turn 10² into 102.
         text = "".join(unicodedata.normalize("NFKC", c) if c >= "\uff00" or c.isspace() else c for c in text)

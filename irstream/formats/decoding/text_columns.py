@@ -19,6 +19,11 @@ _PLAIN = {mark: rf"^-?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?$" for mark in
 # Only cells that could be a number are worth parsing one by one.
 _POSSIBLE = r"^[^\pL]*(\d[eE])?[^\pL]*$|^[-+−]?(?i:inf|infinity|true|false)$"
 _DATE = r"^\d{1,4}([-/.]\d{1,2}[-/.]\d|:\d\d)"
+# Readings beyond what an instrument can measure, by the way in which leaving them out moves the mean.
+_CENSORED = {
+    "high": r"(?i)^([<≤]=?\s*([-+]?[.,]?\d|[lmrd][a-z]{1,2}$)|(n\.?d\.?|b[dq]l|blo?q|lod|loq|not detected)$)",
+    "low": r"(?i)^[>≥]=?\s*([-+]?[.,]?\d|[ul][a-z]{2,3}$)",
+}
 _VOTERS = 200
 _MOST_NOTES = 10
 
@@ -42,6 +47,7 @@ class TextColumn:
         self._missing = options.missing_numbers
         self._units: set[str] = set()
         self._dates = 0
+        self._censored = dict.fromkeys(_CENSORED, 0)
         self._unclear: str | None = None
         self._assumed: str | None = None
 
@@ -65,6 +71,7 @@ class TextColumn:
         self.numbers, self.typos = self.numbers + other.numbers, self.typos + other.typos
         self._dates, self._units = self._dates + other._dates, self._units | other._units
         self._assumed = self._assumed or other._assumed
+        self._censored = {bias: count + other._censored[bias] for bias, count in self._censored.items()}
         if other.first_typo and not self.first_typo:
             self.first_typo, self.typo_file = other.first_typo, f" of {file}"
 
@@ -79,7 +86,14 @@ class TextColumn:
     def notes(self, place: str) -> list[str]:
         """What the user should know about a column that is read. `place` is "line" or "row"."""
         notes = []
-        if self.first_typo:
+        for bias, censored in self._censored.items():
+            if censored:
+                notes.append(
+                    f"Column {self.name!r} has {censored:,} of its {self.numbers + self.typos:,} readings "
+                    f"{'below' if bias == 'high' else 'above'} a detection limit. They are read as missing, "
+                    f"so its mean is too {bias}. Replace them with numbers, such as the limit."
+                )
+        if self.first_typo and self.typos > sum(self._censored.values()):
             where, text = self.first_typo
             count = (
                 "1 cell that is not a number"
@@ -153,7 +167,8 @@ class TextColumn:
         plain = filled & _mask(pc.match_substring_regex(texts, _PLAIN[mark]))
         values[plain] = pc.replace_substring(texts.filter(plain), ",", ".").cast(pa.float64()).to_numpy()
         dates = _mask(pc.match_substring_regex(texts, _DATE))
-        odd = filled & ~plain & ~dates & _mask(pc.match_substring_regex(texts, _POSSIBLE))
+        short = pc.binary_length(texts).to_numpy() <= spellings.LONGEST_NUMBER
+        odd = filled & short & ~plain & ~dates & _mask(pc.match_substring_regex(texts, _POSSIBLE))
         if odd.any():
             coded = texts.filter(odd).dictionary_encode()
             numbers = [spellings.read_number(text, mark) for text in coded.dictionary.to_pylist()]
@@ -162,8 +177,10 @@ class TextColumn:
         typos = np.flatnonzero(filled & np.isnan(values))
         self.typos += len(typos)
         self._dates += int(dates.sum())
+        for bias, pattern in _CENSORED.items() if len(typos) else ():
+            self._censored[bias] += int(_mask(pc.match_substring_regex(texts.take(typos), pattern)).sum())
         if len(typos) and self.first_typo is None:
-            self.first_typo = int(places[typos[0]]), texts[typos[0]].as_py()
+            self.first_typo = int(places[typos[0]]), texts[typos[0]].as_py()[:100]
         return values
 
 

@@ -17,9 +17,9 @@ from irstream.formats.decoding.arrow_columns import (
     arrow_labels,
     missing_labels,
     plain_array,
-    schema_reasons,
     type_reason,
 )
+from irstream.formats.decoding.leaves import leaves
 from irstream.formats.decoding.text_columns import TextColumn, settle
 from irstream.formats.memory.matrices import open_matrix
 from irstream.storage import redact
@@ -62,18 +62,20 @@ def open_arrow(data: Any, options: ReadOptions) -> Rows:
         reader = pa.RecordBatchReader.from_stream(data)
     except pa.ArrowInvalid:  # a stream of one column, not of a table
         reader = pa.table({str(getattr(data, "name", "") or 0): pa.chunked_array(data)}).to_reader()
-    names = columns.distinct(reader.schema.names)
-    choice = columns.choose_columns(names, schema_reasons(reader.schema), options, source)
+    found = leaves(reader.schema)
+    names = [leaf.name for leaf in found]
+    reasons = {at: leaf.reason for at, leaf in enumerate(found) if leaf.reason}
+    choice = columns.choose_columns(names, reasons, options, source)
 
     def batches() -> Iterator[dict[int, pa.Array]]:
         try:
             for batch in reader:
-                yield {at: batch.column(at) for at in needed(choice)}
+                yield {at: found[at].of(batch.column(found[at].column)) for at in needed(choice)}
         except (pa.ArrowException, OSError) as error:
             raise InputError(f"Cannot read {source}: {redact(error)}. Correct the query behind it.") from None
 
     held_already = hasattr(data, "num_rows") or hasattr(data, "height")
-    kinds = dict(enumerate(reader.schema.types))
+    kinds = {at: leaf.type for at, leaf in enumerate(found)}
     return _collect(batches(), names, kinds, choice, options, source, may_spool=not held_already)
 
 
@@ -89,7 +91,7 @@ def as_frame(data: Any, options: ReadOptions) -> Any:
 def frame_names(frame: Any) -> list[str]:
     """The names of a frame's columns, as distinct texts."""
     return columns.distinct(
-        " ".join(map(str, name)).strip() if isinstance(name, tuple) else str(name) for name in frame.columns
+        columns.joined(name) if isinstance(name, tuple) else str(name) for name in frame.columns
     )
 
 

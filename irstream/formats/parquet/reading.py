@@ -24,9 +24,9 @@ from irstream.formats.decoding.arrow_columns import (
     arrow_floats,
     arrow_labels,
     missing_labels,
-    schema_reasons,
     type_reason,
 )
+from irstream.formats.decoding.leaves import Leaf, leaves
 from irstream.formats.decoding.text_columns import TextColumn
 from irstream.formats.folders import Folder
 from irstream.formats.parquet.origin import ParquetFile, ParquetOrigin
@@ -62,12 +62,30 @@ def open_parquet(location: str, folder: Folder | None, options: ReadOptions) -> 
         else [(location, "", {})]
     )
     files, schemas = _survey(places, options)
-    names, reasons, kinds = _merge(schemas, files)
+    table = _match(schemas)
+    table |= {key: [] for file in files for key in file.partition if key not in table}
+    names = list(table)
+    reasons = {
+        at: reason
+        for at, found in enumerate(table.values())
+        if (reason := _reason(found) if found else columns.PARTITION)
+    }
     choice = columns.choose_columns(names, reasons, options, source)
     chosen = tuple(names[at] for at in choice.positions)
-    dtype = arrow_float_type(kind for name in chosen for kind in kinds[name])
-    reader = _Reader(chosen, None if choice.by is None else names[choice.by], dtype, options)
-    notes = [*(folder.warnings if folder else ()), *_schema_notes(chosen, schemas, kinds, source)]
+    dtype = arrow_float_type(
+        kind for name in chosen for kind in {leaf.type for leaf in table[name]} or {pa.int64()}
+    )
+    reader = _Reader(
+        tuple(name for name in names if table[name]),
+        chosen,
+        None if choice.by is None else names[choice.by],
+        dtype,
+        options,
+    )
+    notes = [
+        *(folder.warnings if folder else ()),
+        *_schema_notes({name: table[name] for name in chosen}, len(schemas), source),
+    ]
     blocks = tuple(_blocks(files, reader))
     if not blocks:
         raise columns.no_rows(source)
@@ -77,6 +95,7 @@ def open_parquet(location: str, folder: Folder | None, options: ReadOptions) -> 
 
 @dataclass(frozen=True, repr=False)
 class _Reader:
+    table: tuple[str, ...]
     names: tuple[str, ...]
     by: str | None
     dtype: np.dtype[Any]
@@ -93,40 +112,57 @@ class _Reader:
 
     def numbers(self, run: _Run) -> Iterator[tuple[int, int, NDArray[np.floating]]]:
         """Stretches of one column: the first row within the run, the column's position, the values."""
-        for row, at, column in _stretches(run, self.names, self.options.storage_options):
+        for row, at, column in _stretches(run, self.table, self.names, self.options.storage_options):
             text = TextColumn(self.names[at], self.options) if type_reason(column.type) else None
             yield row, at, arrow_floats(column, text, self.options)
 
     def labels(self, runs: Sequence[_Run]) -> NDArray[np.object_] | None:
         if self.by is None:
             return None
-        stretches = (one for run in runs for one in _stretches(run, [self.by], self.options.storage_options))
+        stretches = (
+            one
+            for run in runs
+            for one in _stretches(run, self.table, [self.by], self.options.storage_options)
+        )
         return np.concatenate(
             [arrow_labels(column, missing_labels(self.options)) for *_, column in stretches]
         )
 
 
 def _stretches(
-    run: _Run, names: Sequence[str], options: storage.StorageOptions
+    run: _Run, table: Sequence[str], names: Sequence[str], options: storage.StorageOptions
 ) -> Iterator[tuple[int, int, pa.Array]]:
+    """Stretches of the columns with these `names`, which are among those of the whole `table`."""
     with reopen(run.file, options) as file:
-        present = set(file.schema_arrow.names)
-        stored = [at for at, name in enumerate(names) if name in present]
+        schema = file.schema_arrow
+        present = _by_name(table, leaves(schema))
+        stored: dict[str, list[tuple[int, Leaf]]] = {}
         for at, name in enumerate(names):
-            if name not in present:
+            if leaf := present.get(name):
+                stored.setdefault(schema.field(leaf.column).name, []).append((at, leaf))
+            else:
                 yield 0, at, pa.repeat(run.file.partition.get(name), run.size)
-        for first in range(0, len(stored), _COLUMNS_AT_ONCE):
-            some, row = stored[first : first + _COLUMNS_AT_ONCE], -run.skip
-            wanted = [names[at] for at in some]
-            for batch in file.iter_batches(_BATCH_ROWS, run.groups, wanted, use_threads=False):
+        fields, widths = list(stored), Counter(leaf.column for leaf in present.values())
+        for first in range(0, len(fields), _COLUMNS_AT_ONCE):
+            some, row = fields[first : first + _COLUMNS_AT_ONCE], -run.skip
+            width = sum(widths[stored[field][0][1].column] for field in some)
+            step = max(min(_BATCH_ROWS * _COLUMNS_AT_ONCE // width, _BATCH_ROWS), 1)
+            for batch in file.iter_batches(step, run.groups, some, use_threads=False):
                 start, stop = max(-row, 0), min(run.size - row, len(batch))
-                if start < stop:
-                    yield from ((row + start, at, batch.column(names[at])[start:stop]) for at in some)
+                for field in some if start < stop else ():
+                    column = batch.column(field)[start:stop]
+                    yield from ((row + start, at, leaf.of(column)) for at, leaf in stored[field])
                 row += len(batch)
                 if row >= run.size:
                     break
             else:
                 raise ValueError("it holds fewer rows than its footer says")
+
+
+def _by_name(table: Sequence[str], found: Sequence[Leaf]) -> dict[str, Leaf]:
+    """A file's columns by their names in the table, matched as a batch's are with a baseline's."""
+    places = columns.match_columns(table, [leaf.name for leaf in found])
+    return {name: found[at] for name, at in zip(table, places, strict=True) if at is not None}
 
 
 def check_version(file: ParquetFile, options: storage.StorageOptions) -> None:
@@ -143,22 +179,39 @@ def check_version(file: ParquetFile, options: storage.StorageOptions) -> None:
 
 
 @contextmanager
-def reopen(file: ParquetFile, options: storage.StorageOptions) -> Iterator[pq.ParquetFile]:
-    """The file, if it is unchanged. Any failure within the block is reported as one to read it."""
+def reopen(file: ParquetFile, options: storage.StorageOptions, int96: str = "us") -> Iterator[pq.ParquetFile]:
+    """The file, if it is unchanged. Any failure within the block is reported as one to read it.
+
+    `int96` is the unit in which to read Spark's timestamps. As nanoseconds they wrap outside 1677 to 2262.
+    """
     check_version(file, options)
     # A footer grows with its file, so parsing it for each block would take quadratic time.
     key, footer = getattr(_last_footer, "entry", (None, None))
-    with _open(file.location, options, footer if key == (file.location, file.version) else None) as opened:
+    with _open(
+        file.location, options, footer if key == (file.location, file.version) else None, int96
+    ) as opened:
         _last_footer.entry = (file.location, file.version), opened.metadata
         yield opened
 
 
 @contextmanager
-def _open(location: str, options: storage.StorageOptions, footer: Any = None) -> Iterator[pq.ParquetFile]:
+def _open(
+    location: str, options: storage.StorageOptions, footer: Any = None, int96: str = "us"
+) -> Iterator[pq.ParquetFile]:
     with storage.decoding_errors(location, options), storage.open_file(location, options) as file:
-        yield pq.ParquetFile(
-            file, metadata=footer, buffer_size=2**20, pre_buffer=False, page_checksum_verification=True
-        )
+        try:
+            yield pq.ParquetFile(
+                file,
+                metadata=footer,
+                buffer_size=2**20,
+                pre_buffer=False,
+                page_checksum_verification=True,
+                coerce_int96_timestamp_unit=int96,
+            )
+        except pa.ArrowNotImplementedError as error:
+            raise InputError(
+                f"{storage.redact(location)} uses what Arrow cannot read: {error}. Write it with other types."
+            ) from None
 
 
 def _survey(
@@ -184,39 +237,33 @@ def _survey(
     return tuple(files), schemas
 
 
-def _merge(
-    schemas: Sequence[pa.Schema], files: Sequence[ParquetFile]
-) -> tuple[list[str], dict[int, str], dict[str, set[pa.DataType]]]:
-    """The columns of all files, matched by name: their names, reasons to be left out, and types."""
-    kinds: dict[str, set[pa.DataType]] = {}
-    verdicts: dict[str, set[str | None]] = {}
-    for schema in schemas:
+def _match(schemas: Sequence[pa.Schema]) -> dict[str, list[Leaf]]:
+    """Each column of the table, with what it is in each schema that has it."""
+    names: list[str] = []
+    found = list(map(leaves, schemas))
+    for schema, own in zip(schemas, found, strict=True):
         repeated = [name for name, count in Counter(schema.names).items() if count > 1]
         if repeated:
             raise InputError(f"Two Parquet columns are both named {repeated[0]!r}. Rename one of them.")
-        reasons = schema_reasons(schema)
-        for at, field in enumerate(schema):
-            kinds.setdefault(field.name, set()).add(field.type)
-            if not pa.types.is_null(field.type):
-                verdicts.setdefault(field.name, set()).add(reasons.get(at))
-    for key in (key for file in files for key in file.partition if key not in kinds):
-        kinds[key], verdicts[key] = {pa.int64()}, {columns.PARTITION}
-    merged = {}
-    for at, name in enumerate(kinds):
-        seen = verdicts.get(name, {None})
-        # A typo makes a column text in one file only: it is still a column of numbers.
-        if None not in seen or seen - {None, columns.TEXT, columns.CATEGORIES}:
-            merged[at] = min(filter(None, seen), key=lambda reason: (reason in columns.ON_REQUEST, reason))
-    return list(kinds), merged, kinds
+        known = {leaf.name for leaf in _by_name(names, own).values()}
+        names += [leaf.name for leaf in own if leaf.name not in known]
+    matches = [_by_name(names, own) for own in found]
+    return {name: [match[name] for match in matches if name in match] for name in names}
 
 
-def _schema_notes(
-    chosen: Sequence[str], schemas: Sequence[pa.Schema], kinds: dict[str, set[pa.DataType]], source: str
-) -> Iterator[str]:
-    counts = Counter(name for schema in schemas for name in schema.names)
-    if lacking := [repr(name) for name in chosen if 0 < counts[name] < len(schemas)]:
+def _reason(found: Sequence[Leaf]) -> str | None:
+    """Why a column is left out. A typo makes one text in one file only: it is still a column of numbers."""
+    seen = {leaf.reason for leaf in found if not pa.types.is_null(leaf.type)} or {None}
+    if None in seen and not seen - {None, columns.TEXT, columns.CATEGORIES}:
+        return None
+    return min(filter(None, seen), key=lambda reason: (reason in columns.ON_REQUEST, reason))
+
+
+def _schema_notes(chosen: Mapping[str, Sequence[Leaf]], schemas: int, source: str) -> Iterator[str]:
+    if lacking := [repr(name) for name, found in chosen.items() if 0 < len(found) < schemas]:
         yield f"Some files of {source} lack {listing(lacking)}. Those cells are read as missing."
-    if texts := [repr(name) for name in chosen if columns.TEXT in map(type_reason, kinds[name])]:
+    kinds = {name: {type_reason(leaf.type) for leaf in found} for name, found in chosen.items()}
+    if texts := [repr(name) for name in chosen if columns.TEXT in kinds[name]]:
         yield f"{source} stores {listing(texts)} as text. What is no number is read as missing."
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import accumulate
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -17,6 +16,7 @@ from irstream.formats.parquet.files import SUFFIXES
 from irstream.formats.parquet.metadata import for_more_columns, with_stored_index
 from irstream.formats.parquet.origin import ParquetFile, ParquetOrigin
 from irstream.formats.parquet.reading import check_version, reopen
+from irstream.formats.parquet.types import checked_settings, int96_unit
 from irstream.formats.split import NOTES, Split, note_names, with_notes
 from irstream.formats.writer import Job, Writer
 from irstream.storage.destination import Target
@@ -26,7 +26,6 @@ from irstream.table.rows import Rows
 
 # A dictionary makes long texts look small in a file's footer, so its figures alone cannot size a batch.
 _BATCH_ROWS = 2**16
-_CODECS = {"UNCOMPRESSED": "NONE", "LZ4_RAW": "LZ4", "UNKNOWN": "LZ4"}
 
 
 class ParquetWriter(Writer):
@@ -36,6 +35,8 @@ class ParquetWriter(Writer):
         super().__init__(rows)
         assert isinstance(rows.origin, ParquetOrigin)
         self._origin = rows.origin
+        with reopen(rows.origin.files[0], rows.origin.storage_options) as source:
+            checked_settings(source, rows.origin.files[0].location)  # before the estimate, and not after it
 
     def is_folder(self, target: Target) -> bool:
         return self._origin.is_folder or target.suffix not in SUFFIXES
@@ -87,31 +88,33 @@ class _Part:
 
     def write(self, draft: Draft, name: str, even_if_empty: bool) -> None:
         quarantined = draft.target.is_quarantine
-        tables = _gathered(self._tables(quarantined))
+        unit = int96_unit(self.file, self.groups, self.options)
+        tables = _gathered(self._tables(quarantined, unit))
         table = next(tables, None)
         if table is None and not even_if_empty:
             return
-        with reopen(self.file, self.options) as source:
+        with reopen(self.file, self.options, unit) as source:
+            settings = checked_settings(source, self.file.location)
             schema, footer = (
-                with_stored_index(source.schema_arrow.empty_table(), np.arange(0)).schema,
+                with_stored_index(pa.Table.from_batches([], source.schema_arrow), np.arange(0)).schema,
                 source.metadata,
             )
         metadata = {key: value for key, value in (footer.metadata or {}).items() if key != b"ARROW:schema"}
         metadata |= schema.metadata or {}
         if quarantined:
-            schema = with_notes(schema.empty_table(), NOTES.empty_table(), self.names).schema
+            schema = with_notes(pa.Table.from_batches([], schema), NOTES.empty_table(), self.names).schema
             metadata = for_more_columns(metadata)
         with (
             storage.writing(draft.path + name, draft.target.options) as file,
-            pq.ParquetWriter(file, schema.with_metadata(metadata), **_settings(footer)) as writer,
+            pq.ParquetWriter(file, schema.with_metadata(metadata), **settings) as writer,
         ):
             while table is not None:
                 writer.write_table(table)
                 table = next(tables, None)
 
-    def _tables(self, quarantined: bool) -> Iterator[pa.Table]:
+    def _tables(self, quarantined: bool, unit: str) -> Iterator[pa.Table]:
         starts = [*accumulate(self.file.row_groups, initial=self.file.start)]
-        with reopen(self.file, self.options) as source:
+        with reopen(self.file, self.options, unit) as source:
             for group in self.groups:
                 start, size = starts[group], self.file.row_groups[group]
                 chosen = self.split.chosen(quarantined, start, start + size)
@@ -144,25 +147,3 @@ def _gathered(tables: Iterable[pa.Table]) -> Iterator[pa.Table]:
             held, size = [], 0
     if held:
         yield pa.concat_tables(held)
-
-
-def _settings(footer: Any) -> dict[str, Any]:
-    """How the file stores what Arrow could store in several ways, so that other readers see no change."""
-    columns = list(footer.schema)
-    chunks = [footer.row_group(0).column(at) for at in range(len(columns))] if footer.num_row_groups else []
-    codec = chunks[0].compression if chunks else "SNAPPY"
-    return {
-        "compression": _CODECS.get(codec, codec),
-        "use_dictionary": [chunk.path_in_schema for chunk in chunks if _gains_by_dictionary(chunk)],
-        "use_deprecated_int96_timestamps": any(column.physical_type == "INT96" for column in columns),
-        "use_compliant_nested_type": not any(".list.item" in column.path for column in columns),
-        "store_decimal_as_integer": any(
-            column.logical_type.type == "DECIMAL" and column.physical_type.startswith("INT")
-            for column in columns
-        ),
-    }
-
-
-def _gains_by_dictionary(chunk: Any) -> bool:
-    """Arrow tries one for every column, which makes numbers that seldom repeat larger by half."""
-    return chunk.physical_type == "BYTE_ARRAY" or chunk.total_uncompressed_size < 3 * chunk.num_values
