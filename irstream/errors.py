@@ -13,6 +13,10 @@ class NotFoundError(InputError, FileNotFoundError):
     """A path or URL leads nowhere (exit code 2)."""
 
 
+class NoRowsError(InputError):
+    """A table, or one of its files, has no rows (exit code 2)."""
+
+
 class SolverError(IrstreamError, RuntimeError):
     """The convex solver failed (exit code 3)."""
 

@@ -37,12 +37,12 @@ CLASSES = {
     "Cleaned": f"{CLEANED} to_dict",
 }
 READING = (
-    "exclude keep_zeros "
+    "exclude keep_zeros sheet "
     "variable dimension missing_values delimiter decimal encoding header skip_lines storage_options"
 )
 RUNNING = "--scheduler --workers --wait --checkpoint"
 DATA = (
-    "--exclude --keep-zeros "
+    "--exclude --keep-zeros --sheet "
     "--columns --variable --dimension --missing-value --delimiter --decimal --encoding --header --no-header "
     f"--skip-lines --storage-option --seed {RUNNING}"
 )

@@ -14,6 +14,7 @@ from irstream.checking.verdict import Finding
 from irstream.engine.reductions import reduce_blocks
 from irstream.errors import InputError
 from irstream.formats.opening import open_new_rows, open_rows
+from irstream.formats.protocol import START_AGAIN
 from irstream.observer import observer
 from irstream.table.columns import match_columns
 from irstream.table.options import ReadOptions
@@ -21,7 +22,6 @@ from irstream.table.rows import Cells, Rows
 from irstream.text.wording import count_of_rows
 
 _MARKED_ROWS = 32
-_START_AGAIN = "If that was meant, give a new --history folder: all rows will then be checked."
 
 
 class Appended(NamedTuple):
@@ -39,7 +39,7 @@ def appended(data: Any, options: ReadOptions, watermark: Mark | None, fewest: in
     start, bookmark = (watermark.stop, watermark.bookmark) if watermark else (0, None)
     new = open_new_rows(data, options, bookmark)
     if watermark and (new is None) != (bookmark is None):
-        raise InputError(f"This history is that of a table in another format. {_START_AGAIN}")
+        raise InputError(f"This history is that of a table in another format. {START_AGAIN}")
     if new is None:
         return _by_position(open_rows(data, options), watermark, fewest)
     blocks = tuple(block._replace(start=start + block.start) for block in new.blocks)
@@ -83,7 +83,7 @@ def _verify(rows: Rows, mark: Mark) -> None:
     if rows.size < mark.stop:
         raise InputError(
             f"{rows.name} has {count_of_rows(rows.size)}, but {mark.stop:,} were already checked: it has "
-            f"shrunk or been replaced. {_START_AGAIN}"
+            f"shrunk or been replaced. {START_AGAIN}"
         )
     found = list(_checksums(rows, _tail(rows.between(mark.stop - mark.rows, mark.stop), None)[1]).values())
     places = match_columns(list(mark.checksums), rows.columns)
@@ -93,7 +93,7 @@ def _verify(rows: Rows, mark: Mark) -> None:
     if not (same and all(same)):
         raise InputError(
             f"The rows of {rows.name} before row {mark.stop:,} are not those that were checked: it has been "
-            f"replaced or rewritten, or this history is another table's. {_START_AGAIN}"
+            f"replaced or rewritten, or this history is another table's. {START_AGAIN}"
         )
 
 

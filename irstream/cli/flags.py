@@ -7,9 +7,13 @@ from argparse import ArgumentParser, BooleanOptionalAction
 from irstream.cli import values
 
 
-def add_reading(parser: ArgumentParser, formats: str) -> None:
+def add_reading(parser: ArgumentParser) -> None:
     """The data, and how to read them."""
-    parser.add_argument("data", metavar="DATA", help=f"a path or URL: {formats}")
+    parser.add_argument(
+        "data",
+        metavar="DATA",
+        help="a path or URL: Zarr, Parquet, CSV, Delta Lake, Iceberg, netCDF, HDF5, JSON Lines or Excel",
+    )
     add = parser.add_argument_group("reading").add_argument
     add(
         "--columns",
@@ -19,8 +23,9 @@ def add_reading(parser: ArgumentParser, formats: str) -> None:
         help="names, or positions from 0 (default: all numeric columns)",
     )
     add("--exclude", type=values.names, action="extend", metavar="A,B", help="columns to leave out")
-    add("--variable", metavar="NAME", help="one variable of a Zarr group")
+    add("--variable", metavar="NAME", help="one variable of a Zarr group or a netCDF file")
     add("--dimension", metavar="NAME", help="the dimension of the rows (default: the first)")
+    add("--sheet", metavar="NAME", help="of a spreadsheet: a name, or a position from 0")
     add(
         "--missing-value",
         dest="missing_values",

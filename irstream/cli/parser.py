@@ -60,9 +60,7 @@ def build_parser() -> ArgumentParser:
         )
         add_flags(command)
         if name != "demo":
-            flags.add_reading(
-                command, "Zarr, Parquet or CSV" if name == "clean" else "Zarr, Parquet, CSV or .npy"
-            )
+            flags.add_reading(command)
         flags.add_cluster(command)
         if name != "serve":
             flags.add_json(command)

@@ -60,7 +60,7 @@ def robust_mean(
         missing: `"skip"` leaves out and counts rows that lack a value; `"error"` refuses them.
         seed: Chooses the sample on which large data are first solved.
         **reading: How to read the data: `exclude`, `variable`, `dimension`, `missing_values`, `keep_zeros`,
-            `delimiter`, `decimal`, `encoding`, `header`, `skip_lines` and `storage_options`.
+            `sheet`, `delimiter`, `decimal`, `encoding`, `header`, `skip_lines` and `storage_options`.
 
     Raises:
         IrstreamError: Also a `ValueError` or `FileNotFoundError` where the input is at fault.

@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING, Any
 from irstream import storage
 from irstream.errors import InputError
 from irstream.formats.csv import Csv
+from irstream.formats.csv_folder import CsvFolder
+from irstream.formats.excel import Excel
+from irstream.formats.jsonl import JsonLines
 from irstream.formats.memory import Arrays, Frames
 from irstream.formats.netcdf import NetCdf
 from irstream.formats.npy import Npy
@@ -31,8 +34,11 @@ FORMATS: list[Format] = [
     Parquet(),
     Npy(),
     NetCdf(),
+    Excel(),
     Unread(),
+    JsonLines(),
     Csv(),
+    CsvFolder(),
     Frames(),
     Arrays(),
 ]
@@ -94,6 +100,6 @@ def _format_of(source: Source) -> Format:
         )
     instead = f", only {listing(sorted(source.folder.names), 5)}" if source.folder.names else ""
     raise InputError(
-        f"{source.name} holds neither a Zarr store nor Parquet files{instead}. "
-        "Check the path. Pass CSV files one at a time, or together through dask.dataframe.read_csv."
+        f"{source.name} holds neither a Zarr store nor Parquet or CSV files{instead}. "
+        "Check the path. Pass files in other formats one at a time."
     )

@@ -15,6 +15,8 @@ from irstream.table.rows import Rows
 if TYPE_CHECKING:
     from irstream.formats.writer import Writer
 
+START_AGAIN = "If that was meant, give a new --history folder: all rows will then be checked."
+
 
 class Format(ABC):
     """Detects, reads and writes one kind of data. It imports its libraries only once it has met its own.
@@ -44,6 +46,14 @@ class Format(ABC):
         refused. A format whose rows keep their positions gives None: its new rows are simply the last ones.
         """
         return None
+
+    def own_part(self, bookmark: Any, key: str, kind: type) -> Any:
+        """The value under this format's `key` in a bookmark, or None if there is no bookmark yet."""
+        if bookmark is None:
+            return None
+        if not (isinstance(bookmark, dict) and isinstance(bookmark.get(key), kind)):
+            raise InputError(f"This history is not that of {self.name}. {START_AGAIN}")
+        return bookmark[key]
 
     def writer(self, source: Source, options: ReadOptions, targets: Sequence[Target]) -> Writer:
         """All its rows, with the means to write them to these targets."""

@@ -8,7 +8,6 @@ from irstream.formats.source import Source
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Rows
 
-_SPREADSHEET = "a spreadsheet. Save the sheet as CSV."
 _SIGNATURES = {
     (b"CDF\x05",): "netCDF in the form CDF-5. Convert it with nccopy -4, or pass xarray.open_dataset(path).",
     (b"\x0e\x03\x13\x01",): "an HDF4 file. Convert it with h4toh5.",
@@ -16,8 +15,7 @@ _SIGNATURES = {
         b"ARROW1",
         b"FEA1",
     ): "an Arrow or Feather file. Pass pyarrow.feather.read_table(path), or save it as Parquet.",
-    (b"\xd0\xcf\x11\xe0",): _SPREADSHEET,
-    (b"SQLite format",): "a database. Pass the result of a query as a data frame.",
+    (b"SQLite format",): "a database. Pass the result of a query, through DuckDB or ADBC.",
 }
 
 
@@ -25,7 +23,7 @@ class Unread(Format):
     """Keeps them from being taken for text."""
 
     name = "another format"
-    suffixes = (".xlsx", ".xls", ".json", ".feather", ".arrow")
+    suffixes = (".xls", ".xlsm", ".ods", ".feather", ".arrow")
 
     def detects(self, source: Source) -> bool:
         return _what(source) is not None
@@ -35,6 +33,4 @@ class Unread(Format):
 
 
 def _what(source: Source) -> str | None:
-    if {"[Content_Types].xml", "content.xml"} & set(source.zipped):
-        return _SPREADSHEET
     return next((what for starts, what in _SIGNATURES.items() if source.head.startswith(starts)), None)

@@ -9,7 +9,7 @@ from difflib import get_close_matches
 from numbers import Integral
 from typing import NamedTuple
 
-from irstream.errors import InputError
+from irstream.errors import InputError, NoRowsError
 from irstream.table.options import ReadOptions
 from irstream.text.wording import listing
 
@@ -86,7 +86,7 @@ def no_numbers(source: str, left_out: Mapping[str, str], remedy: str = "") -> In
 
 def no_rows(source: str) -> InputError:
     """The refusal of a source without a row."""
-    return InputError(f"There are no rows in {source}. Check the path, and the step that wrote the data.")
+    return NoRowsError(f"There are no rows in {source}. Check the path, and the step that wrote the data.")
 
 
 def index_reasons(names: Sequence[str]) -> dict[int, str]:

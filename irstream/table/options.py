@@ -19,6 +19,7 @@ class ReadOptions:
     exclude: Sequence[str | int] = ()
     variable: str | None = None
     dimension: str | None = None
+    sheet: str | int | None = None
     missing_values: Sequence[float | str] = ()
     keep_zeros: bool = False
     by: str | None = None

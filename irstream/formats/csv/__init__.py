@@ -14,12 +14,14 @@ from irstream.table.rows import Rows
 if TYPE_CHECKING:
     from irstream.formats.writer import Writer
 
+COMPRESSED = (".gz", ".bz2", ".xz", ".zst", ".zip")
+
 
 class Csv(Format):
     """Text has no signature, so this takes any file that no other format has."""
 
     name = "CSV"
-    suffixes = (".csv", ".tsv", ".txt", ".gz", ".bz2", ".xz", ".zst", ".zip")
+    suffixes = (".csv", ".tsv", ".txt", *COMPRESSED)
 
     def detects(self, source: Source) -> bool:
         if source.compression == "zip":

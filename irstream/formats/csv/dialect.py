@@ -59,7 +59,10 @@ def sniff(location: str, compression: str | None, options: ReadOptions) -> tuple
     if re.match(
         r'\s*(\{\s*"|\[\s*[\[{]|<\?xml|<!doctype|<html|\[[-\d][^\n]*\]\s*\n)', "".join(head[:3]), re.I
     ):
-        raise InputError(f"{source} looks like JSON, XML or HTML. Convert it to CSV or Parquet.")
+        raise InputError(
+            f"{source} looks like JSON, XML or HTML. "
+            "Convert it to CSV, Parquet, or JSON Lines with one object on each line."
+        )
     split = (
         _split(head, len(skipped), origin, delimiter)
         if delimiter

@@ -60,10 +60,18 @@ def nameless(names: Sequence[str], has_header: bool) -> set[int]:
 class Parser:
     """Feeds one file to a table, and notes the rows that do not fit.
 
-    `places` has the position in the file of each of the table's columns, or None.
+    `places` has the position in the file of each of the table's columns, or None. Any further columns have
+    one of the `constants` in every row.
     """
 
-    def __init__(self, origin: CsvOrigin, table: TextTable, places: Sequence[int | None]) -> None:
+    def __init__(
+        self,
+        origin: CsvOrigin,
+        table: TextTable,
+        places: Sequence[int | None],
+        constants: Sequence[object] = (),
+    ) -> None:
+        self._constants = {at: str(one) for at, one in enumerate(constants, len(places)) if one is not None}
         self._origin, self._table, self._places, self._width = origin, table, places, len(origin.names)
         self.texts = {
             at: TextColumn(table.names[at], table.options, origin.decimal, origin.delimiter)
@@ -118,8 +126,9 @@ class Parser:
         starts = np.arange(len(batch)) * self._width
 
         def column(at: int) -> pa.Array:
-            place = self._places[at]
-            return pa.nulls(len(batch), cells.type) if place is None else cells.take(starts + place)
+            if at < len(self._places) and (place := self._places[at]) is not None:
+                return cells.take(starts + place)
+            return pa.repeat(pa.scalar(self._constants.get(at), cells.type), len(batch))
 
         values = np.array([text.parse(column(at), lines) for at, text in self.texts.items()])
         with np.errstate(all="ignore"):

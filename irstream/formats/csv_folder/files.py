@@ -1,0 +1,72 @@
+"""The files of a folder of CSV, and how much of each has been read."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any, NamedTuple
+
+import xxhash
+
+from irstream.formats.csv.origin import CsvOrigin
+from irstream.formats.csv.records import Record, csv_rows
+from irstream.table.origin import Origin
+
+# Spark's name for the sign that a folder was written whole. Readers of folders pass over it.
+MARKER = "_SUCCESS"
+
+
+class Seen(NamedTuple):
+    """The number of a file's rows that were read, and their checksum. `stamp` is set if those were all."""
+
+    rows: int
+    checksum: str
+    stamp: str
+
+    def holds_for(self, origin: CsvOrigin) -> bool:
+        """Whether the file still begins with these rows."""
+        tally = Tally()
+        for _ in tally.of(islice(csv_rows(origin), self.rows)):
+            pass
+        return tally.seen("")[:2] == self[:2]
+
+
+class Tally:
+    """Counts records, and sums up their text, as they pass."""
+
+    def __init__(self) -> None:
+        self._rows, self._checksum = 0, xxhash.xxh3_64()
+
+    def of(self, records: Iterable[Record]) -> Iterator[Record]:
+        for record in records:
+            self._rows += 1
+            self._checksum.update(record.text.rstrip("\r\n").encode(errors="surrogatepass") + b"\n")
+            yield record
+
+    def seen(self, stamp: str) -> Seen:
+        return Seen(self._rows, self._checksum.hexdigest(), stamp)
+
+
+def stamp_of(version: str) -> str:
+    """A file's version, made short: the history keeps one for each file in each run."""
+    return xxhash.xxh3_64_hexdigest(version.encode())
+
+
+class CsvFile(NamedTuple):
+    """A file's path below the folder, its dialect, and the positions of its rows."""
+
+    name: str
+    origin: CsvOrigin
+    span: range
+
+
+@dataclass(frozen=True)
+class CsvFolderOrigin(Origin):
+    """The files that were parsed, and what has now been read of every file, by name."""
+
+    files: tuple[CsvFile, ...] = field(repr=False)
+    seen: dict[str, Seen] = field(repr=False)
+
+    def bookmark(self) -> Any:
+        return {"files": {name: list(seen) for name, seen in self.seen.items()}}

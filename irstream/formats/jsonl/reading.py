@@ -1,0 +1,187 @@
+"""JSON Lines, parsed once, or twice if a key first appears far down."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from irstream import storage
+from irstream.errors import InputError
+from irstream.formats.csv.dialect import find_encoding
+from irstream.formats.csv.origin import CsvOrigin
+from irstream.formats.csv.records import open_bytes, open_lines, repair
+from irstream.formats.decoding.text_columns import TextColumn
+from irstream.formats.decoding.text_table import TextTable
+from irstream.formats.jsonl.lines import cells_of, json_rows
+from irstream.table import columns
+from irstream.table.options import ReadOptions
+from irstream.table.rows import Rows
+from irstream.table.values import as_floats
+from irstream.text.wording import listing
+
+_BATCH_BYTES = 2**21
+_BATCH_ROWS = 2**13
+_MOST_KEYS = 4 * columns.MAX_COLUMNS
+_LIST = "[…]"
+_NUMBERS = {float, int, bool, type(None)}
+
+Batch = tuple[NDArray[np.integer], list[dict[str, Any]]]
+
+
+def open_json_lines(location: str, compression: str | None, options: ReadOptions) -> Rows:
+    """Open and parse a file. Its columns are the keys of all its lines."""
+    source, version = storage.redact(location), storage.version(location, options.storage_options)
+    origin = CsvOrigin(location, options.storage_options, compression, "utf-8", version=version)
+    with open_bytes(origin) as file:
+        encoding = find_encoding(file.read(2**12), options.encoding, source)
+    origin = replace(origin, encoding=encoding, skip_lines=options.skip_lines or 0)
+    with open_lines(origin) as lines:
+        origin = replace(origin, preamble="".join(islice(lines, origin.skip_lines)))
+    scan = _Scan(origin, source, {})
+    batches = scan.batches()
+    first = list(islice(batches, 1))
+    table = None
+    with suppress(InputError):  # a column that an option names may be still to come
+        table = TextTable(scan.names(), options, source)
+    if table and (rows := _parse(scan, chain(first, batches), table)):
+        return rows
+    for _ in batches:
+        pass
+    scan = _Scan(origin, source, scan.keys)
+    rows = _parse(scan, scan.batches(), TextTable(scan.names(), options, source))
+    if rows is None:
+        raise InputError(f"{source} gained a key while it was being read. Run again.")
+    return rows
+
+
+class _Scan:
+    """One read of the file. `keys` says of each key so far whether it ever had a value."""
+
+    def __init__(self, origin: CsvOrigin, source: str, keys: dict[str, bool]) -> None:
+        self.origin, self.keys, self._source = origin, keys, source
+        self._counts = Counter[str]()
+        self._sound = self._broken = self._first_broken = 0
+        self._repaired = False
+
+    def names(self) -> list[str]:
+        """The columns: every key, but for a null that stands in for an inner object."""
+        outer = {key[:at] for key in self.keys for at, letter in enumerate(key) if letter == "."}
+        return [key for key, has_value in self.keys.items() if has_value or key not in outer]
+
+    def batches(self) -> Iterator[Batch]:
+        lines: list[int] = []
+        records: list[dict[str, Any]] = []
+        size, cells = 0, None
+        for line, text, _ in json_rows(self.origin):
+            if size >= _BATCH_BYTES or len(lines) >= _BATCH_ROWS:
+                yield self._noted(lines, records)
+                lines, records, size = [], [], 0
+            cells, size = cells_of(text), size + len(text)
+            self._repaired |= repair(text) != text
+            if cells is None:
+                self._broken, self._first_broken = self._broken + 1, self._first_broken or line
+                if not text.endswith(("\n", "\r")):
+                    self.origin = replace(self.origin, open_ended=True)
+            else:
+                self._sound += 1
+            lines.append(line)
+            records.append(cells or {})
+        if not lines:
+            raise columns.no_rows(self._source)
+        # One line that holds all of a table has its columns or rows within it.
+        nested = any("." in key or type(value) is list for key, value in (cells or {}).items())
+        if self._sound + self._broken == 1 and nested:
+            raise self._not_lines("its only line holds a whole document")
+        yield self._noted(lines, records)
+
+    def notes(self, chosen: Iterable[str]) -> Iterator[str]:
+        if self._broken:
+            yield (
+                f"{self._source} has something other than one JSON object with distinct keys on "
+                f"{self._broken:,} of its lines (first on line {self._first_broken:,}): read as missing. "
+                "Correct them."
+            )
+        lacking = (name for name in chosen if self._counts[name] < self._sound)
+        if found := listing(f"{name!r} ({self._sound - self._counts[name]:,})" for name in lacking):
+            yield f"Some lines of {self._source} lack the key {found}. Those cells are read as missing."
+        if self._repaired:
+            yield (
+                f"{self._source} is not valid {self.origin.encoding}, so its other bytes are read as cp1252. "
+                "If names or labels look wrong, set --encoding."
+            )
+
+    def _noted(self, lines: list[int], records: list[dict[str, Any]]) -> Batch:
+        if self._broken > self._sound:
+            raise self._not_lines(f"line {self._first_broken:,}, like most, is not one whole object")
+        self._counts.update(chain.from_iterable(records))
+        if len(self._counts) > _MOST_KEYS:
+            columns.check_width(len(self._counts), self._source)
+        for key in self._counts:
+            self.keys[key] = self.keys.get(key) or any(one.get(key) is not None for one in records)
+        return np.array(lines), records
+
+    def _not_lines(self, cause: str) -> InputError:
+        return InputError(
+            f"{self._source} is not JSON Lines: {cause}. Write one object on each line, as "
+            "to_json(orient='records', lines=True) and jq -c '.[]' do."
+        )
+
+
+def _parse(scan: _Scan, batches: Iterable[Batch], table: TextTable) -> Rows | None:
+    """The rows, or None as soon as the file has other columns than the table."""
+    names, (positions, by, _) = table.names, table.choice
+    texts = {at: TextColumn(names[at], table.options) for at in positions}
+    for lines, records in batches:
+        if scan.names() != names:
+            return None
+        cells = {
+            at: [record.get(names[at]) for record in records] for at in (*positions, by) if at is not None
+        }
+        values = [_numbers(cells[at], lines, text, table.options) for at, text in texts.items()]
+        table.add(values, None if by is None else _texts(cells[by]))
+    rows = table.rows(texts, "Check the input, and --decimal.")
+    lists = {names[at] for at, text in texts.items() if text.first_typo and text.first_typo[1] == _LIST}
+    return replace(
+        rows,
+        left_out={name: columns.NESTED if name in lists else why for name, why in rows.left_out.items()},
+        warnings=(*scan.notes(rows.columns), *rows.warnings),
+        origin=replace(scan.origin, names=tuple(scan.keys)),
+    )
+
+
+def _numbers(
+    cells: list[Any], lines: NDArray[np.integer], text: TextColumn, options: ReadOptions
+) -> NDArray[np.floating]:
+    """JSON's own numbers are taken as they are. Only its strings can have a decimal comma, or a typo."""
+    spelt = np.zeros(len(cells), bool)
+    if not _NUMBERS.issuperset(map(type, cells)):
+        spelt = np.array([type(cell) not in _NUMBERS for cell in cells])
+    bare = (
+        [None if is_spelt else cell for cell, is_spelt in zip(cells, spelt, strict=True)]
+        if spelt.any()
+        else cells
+    )
+    try:
+        values = np.array(bare, float)
+    except OverflowError:  # a whole number of hundreds of digits
+        values = np.array([float(str(cell)) if type(cell) is int else cell for cell in bare], float)
+    text.numbers += int(np.count_nonzero(values == values))
+    if spelt.any():
+        values[spelt] = text.parse(_texts([cells[at] for at in np.flatnonzero(spelt)]), lines[spelt])
+    return as_floats(values, options.missing_numbers)
+
+
+def _texts(cells: list[Any]) -> pa.Array:
+    texts = [cell if cell is None else _LIST if type(cell) is list else str(cell) for cell in cells]
+    try:
+        return pa.array(texts, pa.large_string())
+    except UnicodeError:  # JSON can spell half of a surrogate pair
+        return pa.array([text and text.encode(errors="replace") for text in texts], pa.large_string())
