@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from irstream.errors import IrstreamError
 
 if TYPE_CHECKING:
+    from irstream.checking.accepting import accept
     from irstream.checking.checking import check
     from irstream.checking.verdict import Finding, Verdict
     from irstream.cleaning import Cleaned, clean
@@ -26,6 +27,7 @@ __all__ = [
     "Finding",
     "IrstreamError",
     "Verdict",
+    "accept",
     "check",
     "clean",
     "fit_baseline",
@@ -41,6 +43,7 @@ _HOMES = {
     "Estimate": "estimate.result",
     "Finding": "checking.verdict",
     "Verdict": "checking.verdict",
+    "accept": "checking.accepting",
     "check": "checking.checking",
     "clean": "cleaning",
     "fit_baseline": "estimate.trusted",

@@ -9,7 +9,7 @@ import numpy as np
 import xxhash
 
 from irstream.arrays import Floats
-from irstream.checking.history import Mark
+from irstream.checking.entry import Mark
 from irstream.checking.verdict import Finding
 from irstream.engine.reductions import reduce_blocks
 from irstream.errors import InputError

@@ -66,7 +66,7 @@ class Batch:
     @cached_property
     def frozen(self) -> Streaks:
         """The streaks of one value that are too long, longest first."""
-        return frozen_streaks(self.scanned, self.expectation.records, self.sample.values)
+        return frozen_streaks(self.scanned, self.expectation, self.sample.values)
 
     @cached_property
     def unfrozen(self) -> Mask:

@@ -4,25 +4,30 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral
 from typing import Any
 
 from irstream import storage
+from irstream.checking import entry
 from irstream.checking.appended import appended, waiting
-from irstream.checking.examination import Evidence, Examination
+from irstream.checking.entry import WHOLE_TABLE, Entry, Mark
+from irstream.checking.examination import Examination
 from irstream.checking.findings.unwritten import unwritten_chunks
-from irstream.checking.history import Entry, History, Mark
+from irstream.checking.history import History
+from irstream.checking.learning import Lesson, Moment
+from irstream.checking.learning.lesson import FEWEST_ROWS
 from irstream.checking.levels import DEFAULTS, with_defaults
-from irstream.checking.report import TREND_RUNS, render
+from irstream.checking.report import render
+from irstream.checking.unaided import Outcome, examine
 from irstream.checking.verdict import Finding, Verdict
 from irstream.errors import InputError
-from irstream.estimate.request import Request, as_baseline
+from irstream.estimate.request import Request
 from irstream.formats.opening import open_rows
 from irstream.model.baseline import Baseline
 from irstream.observer import observer
-from irstream.storage import Location, StorageOptions
+from irstream.storage import Location
 from irstream.storage.destination import protect
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Rows
@@ -33,7 +38,7 @@ _FEWEST_NEW_ROWS = 1000
 
 def check(
     data: Any,
-    baseline: Baseline | Location,
+    baseline: Baseline | Location | None = None,
     *,
     epsilon: float | str = "auto",
     levels: Mapping[str, Sequence[float | None]] | None = None,
@@ -45,17 +50,19 @@ def check(
     seed: int = 0,
     **reading: Any,
 ) -> Verdict:
-    """Compare a batch with a baseline: are some rows bad, have all rows moved, is anything missing?
+    """Compare a batch with a baseline or past runs: are some rows bad, have all moved, is anything missing?
 
     A difference is reported only if it reaches a level and is beyond chance, so neither a small batch nor a
     huge one raises false alarms. A batch that fails is a result, not an error.
 
     Args:
         data: Anything that `robust_mean` reads.
-        baseline: A `Baseline` of trusted rows, or the path of one.
+        baseline: A `Baseline` of trusted rows, or the path of one. Without it, the check learns from the
+            runs in `history`.
         epsilon: As in `robust_mean`. A number is the most that may be flagged.
         levels: `(warn, fail)` for any of "contamination" and "missing" (shares of rows), "drift" (standard
-            deviations), "spread" (a factor) and "schema" (columns). None in either place means never.
+            deviations), "spread" and "volume" (factors) and "schema" (columns). None in either
+            place means never.
         history: A folder or URL in which to keep one JSON file a run.
         new_rows: Check only the rows that were appended since the last run in `history`.
         min_rows: With `new_rows`, fewer than this wait for the next run. By default 1,000.
@@ -76,19 +83,17 @@ def check(
         ('fail', 'contamination', ['2'])
     """
     options = ReadOptions(columns=columns, **reading)
-    check_arguments(options, history, new_rows, min_rows)
+    check_arguments(options, baseline, history, new_rows, min_rows)
     storage_options = options.storage_options
-    request = Request.of(baseline=as_baseline(baseline, storage_options), epsilon=epsilon, seed=seed)
+    request = Request.of(baseline=baseline, storage_options=storage_options, epsilon=epsilon, seed=seed)
     examination = Examination(request, with_defaults(levels), options, thorough=report is not None)
     runs = None if history is None else History(history, storage_options)
     if report is not None:
         protect([data, baseline], report, storage_options)
-    publish = partial(_publish, runs, report, storage_options)
+    run = _Run(examination, runs, report)
     if runs is None or not new_rows:
         rows = open_rows(data, options)
-        findings, evidence = examination.of(rows)
-        findings += unwritten_chunks(rows, examination.levels["missing"])
-        verdict = publish(rows.name, _verdict(rows, 0, findings, evidence), evidence, None)
+        verdict = run.on(rows, list(unwritten_chunks(rows, examination.levels["missing"])))
         assert verdict is not None
         return verdict
     while True:
@@ -99,19 +104,21 @@ def check(
             verdict = Verdict(waiting(new, fewest), new.findings, None, new.start, 0)
             # The report of the last real check says more.
             if report is not None and not storage.exists(report, storage_options):
-                page = render(Entry.now(new.rows.name, verdict, None), None, runs.recent(TREND_RUNS)[0])
+                page = render(Entry.of(new.rows.name, verdict), None, runs.recent())
                 storage.write_file(report, page, storage_options)
             return verdict
-        findings, evidence = examination.of(new.rows)
-        verdict = _verdict(new.rows, new.start, findings + new.findings, evidence, "new")
-        if stored := publish(new.rows.name, verdict, evidence, new.mark):
+        if stored := run.on(new.rows, new.findings, new.start, new.mark):
             return stored
 
 
-def check_arguments(options: ReadOptions, history: Location | None, new_rows: bool, min_rows: Any) -> None:
+def check_arguments(
+    options: ReadOptions, baseline: Any, history: Location | None, new_rows: bool, min_rows: Any
+) -> None:
     """Refuse arguments of `check` that do not go together."""
     if options.by is not None:
         raise InputError("check compares one population with its baseline. Check each group on its own.")
+    if baseline is None and history is None:
+        raise InputError("A check needs --history DIR, to learn from past runs, or --baseline FILE.")
     if new_rows and history is None:
         raise InputError("--new-rows needs --history DIR, which remembers the rows that were checked.")
     if min_rows is not None and not new_rows:
@@ -120,23 +127,75 @@ def check_arguments(options: ReadOptions, history: Location | None, new_rows: bo
         raise InputError(f"--min-rows takes a whole number from 1 up, not {min_rows!r}.")
 
 
-def _verdict(
-    rows: Rows, first: int, findings: list[Finding], evidence: Evidence | None, adjective: str = ""
-) -> Verdict:
+@dataclass(frozen=True)
+class _Run:
+    """One call of `check`, with where its results go."""
+
+    examination: Examination
+    history: History | None
+    report: Location | None
+
+    def on(
+        self, rows: Rows, known: list[Finding], first: int = 0, mark: Mark | None = None
+    ) -> Verdict | None:
+        """Examine rows, of which some findings are `known`. Then write the report, and then the history.
+
+        In this order, a failure leaves the rows to the next run, and no verdict goes unseen. None if another
+        run has stored a result for these rows first.
+        """
+        history, time, number = self.history, entry.now(), None
+        if history is None or self.examination.request.baseline is not None:
+            outcome = Outcome(*self.examination.of(rows))
+        else:
+            lessons, moment = _lessons(history, time.timestamp(), first if mark else None)
+            outcome, number = examine(self.examination, rows, lessons, moment), moment.number
+        past = history.recent() if history and self.report is not None else []
+        warnings = history.warnings if history else []
+        if number is not None and outcome.lesson is None:
+            warnings = [*warnings, f"This run teaches nothing: that takes {FEWEST_ROWS} good rows or more."]
+        against = "the baseline" if number is None else "past runs"
+        verdict = _verdict(
+            rows, first, outcome._replace(findings=outcome.findings + known), mark is not None, against
+        )
+        verdict = replace(verdict, warnings=(*verdict.warnings, *warnings))
+        ranges = outcome.evidence.movement.ranges(rows.size) if outcome.evidence and history else {}
+        taught = {WHOLE_TABLE: outcome.lesson} if outcome.lesson else {}
+        run = Entry(time, rows.name, verdict.to_dict(), mark, ranges, number, taught)
+        if (report := self.report) is not None:
+            page = partial(render, run, outcome.evidence, [*past, run] if history else [])
+            options = self.examination.options.storage_options
+            observer().stage("report", lambda: storage.write_file(report, page(), options))
+        return verdict if history is None or observer().stage("history", partial(history.add, run)) else None
+
+
+def _lessons(history: History, time: float, first_new_row: int | None) -> tuple[list[Lesson], Moment]:
+    """What the history teaches, and this run's place in it."""
+    teachers, last = history.teachers(time), history.last()
+    number = max((run.number + 1 for run in [*teachers, last] if run and run.number is not None), default=0)
+    pause = max(time - last.time.timestamp(), 0.0) if last and first_new_row else 0.0
+    lessons = [run.lessons[WHOLE_TABLE] for run in teachers if WHOLE_TABLE in run.lessons]
+    return lessons, Moment(number, time, pause, backlog=first_new_row == 0)
+
+
+def _verdict(rows: Rows, first: int, outcome: Outcome, new: bool, against: str) -> Verdict:
     findings = sorted(
-        findings, key=lambda finding: (finding.level != "fail", list(DEFAULTS).index(finding.kind))
+        outcome.findings, key=lambda found: (found.level != "fail", list(DEFAULTS).index(found.kind))
     )
-    estimate, checked = evidence.movement.estimate if evidence else None, count_of_rows(rows.size, adjective)
+    estimate = outcome.evidence.movement.estimate if outcome.evidence else None
+    checked, warnings = (
+        count_of_rows(rows.size, "new" * new),
+        estimate.warnings if estimate else rows.warnings,
+    )
     if findings:
         kinds = list(dict.fromkeys(finding.kind for finding in findings))
-        outcome = "failed" if findings[0].level == "fail" else "warns"
+        result = "failed" if findings[0].level == "fail" else "warns"
         more = f" (also found: {', '.join(kinds[1:])})" if kinds[1:] else ""
-        summary = f"The check of {checked} {outcome}: {_headline(findings[0])}{more}."
+        summary = f"The check of {checked} {result}: {_headline(findings[0])}{more}."
     else:
-        summary = f"The check of {checked} passed: nothing differs from the baseline enough to matter."
-    return Verdict(
-        summary, findings, estimate, first, rows.size, estimate.warnings if estimate else rows.warnings
-    )
+        summary = f"The check of {checked} passed: nothing differs from {against} enough to matter."
+    if outcome.note:
+        summary = f"{summary if findings else f'The check of {checked} passed.'} {outcome.note}"
+    return Verdict(summary, findings, estimate, first, rows.size, warnings)
 
 
 def _headline(finding: Finding) -> str:
@@ -144,25 +203,3 @@ def _headline(finding: Finding) -> str:
     sentence = re.match(r"""(?:'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|\.(?=\d)|[^.])*""", finding.message)
     text = sentence[0] if sentence else finding.message
     return text[0].lower() + text[1:]
-
-
-def _publish(
-    runs: History | None,
-    report: Location | None,
-    options: StorageOptions,
-    source: str,
-    verdict: Verdict,
-    evidence: Evidence | None,
-    mark: Mark | None,
-) -> Verdict | None:
-    """Write the report, then the history. None if another run has stored a result for these rows first.
-
-    In this order, a failure leaves the rows to the next run, and no verdict goes unseen.
-    """
-    past, warnings = runs.recent(TREND_RUNS) if runs and report is not None else ([], [])
-    verdict = replace(verdict, warnings=(*verdict.warnings, *warnings))
-    run = Entry.now(source, verdict, mark)
-    if report is not None:
-        page = partial(render, run, evidence, [*past, run] if runs else [])
-        observer().stage("report", lambda: storage.write_file(report, page(), options))
-    return verdict if runs is None or observer().stage("history", partial(runs.add, run)) else None

@@ -24,6 +24,7 @@ from irstream.estimate.result import Estimate, judge_of
 from irstream.estimate.sample import Sample
 from irstream.estimate.survey import Survey
 from irstream.model.baseline import Baseline
+from irstream.model.matching import match
 from irstream.observer import Observer, observer, observing
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Rows
@@ -40,6 +41,7 @@ class Evidence:
     scores: Floats
     located: Located | None
     edges: Integers
+    batch: Batch
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,7 @@ class Examination:
     levels: Mapping[str, Levels]
     options: ReadOptions
     thorough: bool
+    expectation: Expectation | None = None  # by default, the baseline's own
 
     def of(self, rows: Rows) -> tuple[list[Finding], Evidence | None]:
         """The findings, and the evidence if anything could be estimated."""
@@ -60,14 +63,20 @@ class Examination:
         )
         if baseline is None:
             return findings, None
-        more, evidence = with_fitter(rows, self.options, shared, partial(self._read, baseline))
+        if self.expectation is None:
+            expected = Expectation.of_baseline(baseline, rows.size)
+        else:
+            positions = match(self.request.baseline.columns, self.request.baseline.named, rows).positions
+            expected = self.expectation.take(sorted(positions, key=positions.__getitem__), shared.columns)
+        more, evidence = with_fitter(rows, self.options, shared, partial(self._read, baseline, expected))
         return findings + more, evidence
 
-    def _read(self, baseline: Baseline, fitter: Fitter) -> tuple[list[Finding], Evidence | None]:
+    def _read(
+        self, baseline: Baseline, expected: Expectation, fitter: Fitter
+    ) -> tuple[list[Finding], Evidence | None]:
         reader, levels = fitter.reader, self.levels
         rows = reader.rows
         first, size = rows.blocks[0].start, rows.size
-        expected = Expectation.of_baseline(baseline, size)
         gaps = partial(
             missing_cells, size=size, baseline=baseline, expected=expected, levels=levels["missing"]
         )
@@ -103,7 +112,7 @@ class Examination:
         findings += find_all(batch)
         located = batch.located if self.thorough and estimate.flagged_rows else None
         movement = replace(batch.movement, estimate=replace(estimate, passes=reader.passes))
-        return findings, Evidence(movement, scores, located, locate.edges)
+        return findings, Evidence(movement, scores, located, locate.edges, batch)
 
     def _place(self, locate: Locate, sample: Sample, flags: Mask, reader: Reader) -> Located:
         enough = sample.whole or (flags.sum() >= _ENOUGH_TO_PLACE and not self.thorough)

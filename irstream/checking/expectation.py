@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from irstream.arrays import Floats, Integers, Mask
-from irstream.checking.levels import FAIL, PASS, WARN
+from irstream.checking.levels import FAIL, PASS, WARN, Levels
 from irstream.model.baseline import Baseline
 from irstream.model.streaks import Records
 from irstream.model.variation import Wander
@@ -17,6 +17,7 @@ from irstream.model.variation import Wander
 # The chances that an ordinary batch lies beyond some column's band, for one kind of finding. Lower ones miss
 # smaller changes, and higher ones stop more ordinary batches of real series (benchmarks/series.py).
 _FALSE_WARNINGS, _FALSE_FAILURES = 0.02, 0.002
+_GROSS = 10.0  # standard deviations of drift, or a factor of spread or volume
 _USUAL = 2.0  # standard deviations on each side of what a message calls the usual range
 
 
@@ -64,7 +65,11 @@ class Expectation:
         spread: That of the logarithms of their standard deviations.
         gaps: That of their shares of missing cells.
         records: Their longest trusted streaks, if those are known.
+        flagged: The band of the share of flagged rows, if past runs show it.
+        volume: That of the logarithm of the number of rows, likewise.
         learning: Whether too few runs are known for any but a gross change to fail.
+        settled: Whether the good rows are known well enough for mildly odd ones to fail a batch.
+        relations: Whether the baseline's covariance is that of real rows, so that a change in it is news.
     """
 
     columns: tuple[str, ...]
@@ -72,7 +77,11 @@ class Expectation:
     spread: Band
     gaps: Band
     records: Records | None
+    flagged: Band | None = None
+    volume: Band | None = None
     learning: bool = False
+    settled: bool = True
+    relations: bool = True
 
     @classmethod
     def of_baseline(cls, baseline: Baseline, rows: int) -> Expectation:
@@ -102,6 +111,17 @@ class Expectation:
     def wandering(self) -> Mask:
         """The columns in which batches differ by more than independent rows would."""
         return (self.mean.deviation > 0) | (self.spread.deviation > 0)
+
+    def graded(
+        self, levels: Levels, sizes: Floats, grades: Integers, telling: Mask | bool = True
+    ) -> Integers:
+        """The grade of each change: the level that its size reaches, but none above what its band allows.
+
+        While learning, only a gross size fails, in a column whose unit is `telling`.
+        """
+        if self.learning:
+            grades = np.where(telling & (sizes >= _GROSS), FAIL, np.minimum(grades, WARN))
+        return np.minimum(grades, np.select([sizes >= levels.fail, sizes >= levels.warn], [FAIL, WARN], PASS))
 
     def take(self, positions: list[int], names: tuple[str, ...]) -> Expectation:
         """That of only these columns, under the batch's names for them."""

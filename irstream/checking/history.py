@@ -8,63 +8,29 @@ row only one counts.
 from __future__ import annotations
 
 import os
-import re
 import uuid
-from collections.abc import Callable
+from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import asdict, dataclass
-from datetime import UTC, datetime
-from typing import Any, NamedTuple
 
-from irstream import documents, storage
-from irstream.checking.verdict import Verdict
+from irstream import storage
+from irstream.checking import index
+from irstream.checking.entry import ACCEPTED, ALL_ROWS, NEW_ROWS, Entry, Mark, new_rows_name
+from irstream.checking.index import Slot
 from irstream.errors import InputError, NotFoundError, StorageError
 
-VERSION = 1
-_NEW_ROWS, _WHOLE = re.compile(r"rows-(\d{15})\.json"), re.compile(r"run-\d{8}T\d{12}Z-\w+\.json")
-_REMEDY = "Restore it, or delete it to have its rows checked again."
-
-
-class Mark(NamedTuple):
-    """Rows before `stop` are checked. `checksums` are those of each column's last `rows` checked values.
-
-    A format that finds its own new rows leaves a `bookmark` in their place.
-    """
-
-    stop: int
-    rows: int
-    checksums: dict[str, str]
-    bookmark: Any = None
-
-
-@dataclass(frozen=True)
-class Entry:
-    """What the history holds of one run. `verdict` is `Verdict.to_dict()`."""
-
-    time: str
-    source: str
-    verdict: dict[str, Any]
-    mark: Mark | None
-
-    @classmethod
-    def now(cls, source: str, verdict: Verdict, mark: Mark | None) -> Entry:
-        return cls(datetime.now(UTC).isoformat(timespec="microseconds"), source, verdict.to_dict(), mark)
-
-    @property
-    def status(self) -> str:
-        return str(self.verdict["status"])
-
-    @property
-    def flagged_share(self) -> float:
-        estimate = self.verdict["estimate"]
-        return float(estimate["flagged_rows"] / estimate["rows"]) if estimate else 0.0
+_SHORT = 32  # files, up to which a history needs no index
 
 
 class History:
-    """A folder of runs. It is made when the first is stored."""
+    """A folder of runs. It is made when the first is stored.
+
+    `warnings` names the files that were wanted and could not be read.
+    """
 
     def __init__(self, folder: storage.Location, options: storage.StorageOptions) -> None:
         self.folder, self.options = os.fspath(folder).rstrip("/"), options
+        self.warnings: list[str] = []
+        self._read: dict[str, Entry | None] = {}
         if storage.is_http(folder):
             raise InputError(
                 f"A history cannot be kept at {storage.redact(folder)}. Give a folder or a bucket."
@@ -72,54 +38,120 @@ class History:
 
     def watermark(self) -> Mark | None:
         """Where the last run on new rows ended. A damaged file is an error, never a reason to start again."""
-        names = [name for name in self._names() if _NEW_ROWS.fullmatch(name)]
-        return self._load(names[-1]).mark if names else None
+        mark = self._newest_mark(slot.name for slot in self._index()) or self._newest_mark(self._names())
+        while mark and (later := self._newest_mark([new_rows_name(mark.stop)])):  # the index may lag
+            mark = later
+        return mark
 
-    def recent(self, most: int) -> tuple[list[Entry], list[str]]:
-        """The last runs, oldest first, and a warning for each that cannot be read."""
-        runs, warnings, names = [], [], self._names()
-        for pattern in (_NEW_ROWS, _WHOLE):
-            for name in [name for name in names if pattern.fullmatch(name)][-most:]:
-                try:
-                    runs.append(self._load(name))
-                except InputError:
-                    warnings.append(f"The history file {name} cannot be read, and is left out of the trend.")
-        return sorted(runs, key=lambda run: run.time)[-most:], warnings
+    def recent(self, most: int = index.SHOWN_RUNS) -> list[Entry]:
+        """The last runs, oldest first."""
+        return self._entries([slot for slot in self._slots() if not slot.accepted][-most:])
 
-    def add(self, run: Entry) -> bool:
+    def last(self) -> Entry | None:
+        """The last run that can be read."""
+        runs = (self._entries([slot]) for slot in reversed(self._slots()) if not slot.accepted)
+        return next((found[0] for found in runs if found), None)
+
+    def teachers(self, time: float) -> list[Entry]:
+        """The runs from which one at this time learns, oldest first: passed, warned or accepted ones."""
+        slots = index.to_learn_from(self._slots(), time)
+        accepted = {slot.time for slot in slots if slot.accepted}
+        return self._entries(slot for slot in slots if slot.accepted or slot.time not in accepted)
+
+    def add(self, run: Entry, accepted: bool = False) -> bool:
         """Store a run. False if another run has stored a result for its first row in the meantime."""
-        mark = run.mark and {key: value for key, value in run.mark._asdict().items() if value is not None}
-        content = asdict(run) | {"mark": mark}
-        if run.mark:
-            name = f"rows-{run.verdict['first_row']:015d}.json"
-        else:
-            name = f"run-{datetime.fromisoformat(run.time):%Y%m%dT%H%M%S%f}Z-{uuid.uuid4().hex[:8]}.json"
-        location, raw = f"{self.folder}/{name}", documents.encode("history", VERSION, content)
+        slot, raw, indexed = _slot(run.name(accepted), run), run.encode(), self._index()
+        if indexed:  # first, so that no crash leaves a run out of the index
+            self._point_to([slot])
+        location, stored = f"{self.folder}/{slot.name}", True
         try:
             with storage.storage_errors("write", location, self.options):
                 _create(location, raw, self.options)
-        except StorageError:
+        except StorageError as error:
             # Stores differ in their error for a name that is taken, so the file itself decides. A request
             # that was repeated after its answer got lost finds its own.
-            with suppress(NotFoundError, StorageError):
-                return storage.read_file(location, self.options) == raw
-            raise
-        return True
+            try:
+                stored = storage.read_file(location, self.options) == raw
+            except (NotFoundError, StorageError):
+                raise error from None
+        with suppress(StorageError, NotFoundError):  # the run counts, and the next one can do this too
+            if indexed:
+                self._forget(
+                    {*indexed, slot} - index.to_keep(sorted({*indexed, slot} if stored else indexed))
+                )
+            elif len(self._names()) > _SHORT:
+                self._point_to(reversed(self._listed()))
+        return stored
 
-    def _names(self) -> list[str]:
+    def _newest_mark(self, names: Iterable[str]) -> Mark | None:
+        for name in sorted(filter(NEW_ROWS.fullmatch, names), reverse=True):
+            with suppress(NotFoundError):
+                return self._load(name).mark
+        return None
+
+    def _slots(self) -> list[Slot]:
+        return self._index() or self._listed()
+
+    def _index(self) -> list[Slot]:
+        return index.parse(self._names(f"/{index.FOLDER}"))
+
+    def _listed(self) -> list[Slot]:
+        """The slots of the latest files, for a history with no index."""
+        names = self._names()
+        kinds = (
+            list(filter(kind.fullmatch, names))[-2 * _SHORT :] for kind in (NEW_ROWS, ALL_ROWS, ACCEPTED)
+        )
+        return sorted(_slot(name, run) for names in kinds for name in names if (run := self._readable(name)))
+
+    def _point_to(self, slots: Iterable[Slot]) -> None:
+        for slot in slots:
+            storage.write_file(f"{self.folder}/{index.FOLDER}/{slot.marker}", b"", self.options)
+
+    def _forget(self, slots: Iterable[Slot]) -> None:
         filesystem, path = storage.locate(self.folder, self.options)
+        for slot in slots:
+            with suppress(NotFoundError), storage.storage_errors("write", self.folder, self.options):
+                filesystem.rm_file(f"{path}/{index.FOLDER}/{slot.marker}")
+
+    def _entries(self, slots: Iterable[Slot]) -> list[Entry]:
+        """A slot may name a file that was deleted, or that another run was the first to write."""
+        return [run for slot in slots if (run := self._readable(slot.name)) and _slot(slot.name, run) == slot]
+
+    def _readable(self, name: str) -> Entry | None:
+        if name not in self._read:
+            try:
+                self._read[name] = self._load(name)
+            except NotFoundError:
+                return None
+            except InputError:
+                self._read[name] = None
+                self.warnings.append(f"The history file {name} cannot be read, and is left out.")
+        return self._read[name]
+
+    def _names(self, below: str = "") -> list[str]:
+        filesystem, path = storage.locate(self.folder + below, self.options)
+
+        def listing() -> list[str]:
+            with suppress(NotADirectoryError):
+                return list(filesystem.ls(path, detail=False))
+            return []
+
         try:
-            paths = storage.retrying(lambda: filesystem.ls(path, detail=False), self.folder, self.options)
+            paths = storage.retrying(listing, self.folder, self.options)
         except NotFoundError:
             return []
         if paths == [path]:
-            raise InputError(f"The history {storage.redact(self.folder)} is a file. Give a folder.")
+            raise InputError(f"The history {storage.redact(self.folder + below)} is a file. Give a folder.")
         return sorted(path.rpartition("/")[2] for path in paths)
 
     def _load(self, name: str) -> Entry:
         location = f"{self.folder}/{name}"
-        raw = storage.read_file(location, self.options)
-        return documents.decode(raw, "history", VERSION, _builder(name), storage.redact(location), _REMEDY)
+        return Entry.decode(storage.read_file(location, self.options), name, storage.redact(location))
+
+
+def _slot(name: str, run: Entry) -> Slot:
+    teaches = bool(run.lessons) and (run.status != "fail" or bool(ACCEPTED.fullmatch(name)))
+    return Slot(max(round(run.time.timestamp() * 1e6), 0), name, teaches)
 
 
 def _create(location: str, content: bytes, options: storage.StorageOptions) -> None:
@@ -135,29 +167,3 @@ def _create(location: str, content: bytes, options: storage.StorageOptions) -> N
         os.link(draft, path)  # unlike a rename, it never replaces a file
     finally:
         os.unlink(draft)
-
-
-def _builder(name: str) -> Callable[[dict[str, Any]], Entry]:
-    def build(content: dict[str, Any]) -> Entry:
-        verdict, first = content["verdict"], _NEW_ROWS.fullmatch(name)
-        mark = Mark(**content["mark"]) if first else None
-        run = Entry(
-            datetime.fromisoformat(content["time"]).isoformat(), str(content["source"]), verdict, mark
-        )
-        counts = (verdict["first_row"], verdict["rows"], *(mark[:2] if mark else ()))
-        if not all(type(count) is int and count >= 0 for count in counts):
-            raise ValueError("a row count")
-        if run.status not in ("pass", "warn", "fail") or not isinstance(verdict["summary"], str):
-            raise ValueError("status or summary")
-        if not 0 <= run.flagged_share <= 1:
-            raise ValueError("flagged_rows")
-        if first and mark:
-            start = int(first[1])
-            if (verdict["first_row"], mark.stop) != (start, start + verdict["rows"]):
-                raise ValueError("its rows are not those of its name")
-            summed = 0 < mark.rows <= verdict["rows"] and isinstance(mark.checksums, dict)
-            if not summed and mark.bookmark is None:
-                raise ValueError("mark")
-        return run
-
-    return build

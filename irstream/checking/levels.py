@@ -31,6 +31,7 @@ DEFAULTS = {
     "spread": Levels(1.25, 2.0, "factor by which a standard deviation has grown or shrunk"),
     "missing": Levels(0.01, 0.1, "share of rows that lack a value"),
     "schema": Levels(1, 1, "number of columns lost (new ones only warn)"),
+    "volume": Levels(1.5, 2.0, "factor by which the rows are more or fewer, with a history alone"),
 }
 _SHARES = ("contamination", "missing")
 
@@ -47,7 +48,7 @@ def _checked(kind: str, pair: Sequence[float | None]) -> Levels:
         raise InputError(f"{kind!r} is no kind of finding. Set levels for {', '.join(DEFAULTS)}.")
     default = DEFAULTS[kind]
     sizes = [math.inf if size is None else size for size in pair] if isinstance(pair, Sequence) else []
-    least, most = float(kind == "spread"), 1 if kind in _SHARES else math.inf
+    least, most = float(kind in ("spread", "volume")), 1 if kind in _SHARES else math.inf
     valid = all(isinstance(size, Real) and (least <= size <= most or size == math.inf) for size in sizes)
     if len(sizes) != 2 or not valid or sizes[0] > sizes[1]:
         raise InputError(

@@ -10,17 +10,14 @@ import numpy as np
 
 from irstream.arrays import Floats, Integers, Mask
 from irstream.checking.expectation import Expectation
-from irstream.checking.levels import FAIL, LEVELS, PASS, WARN, Levels
+from irstream.checking.levels import LEVELS, Levels
 from irstream.checking.verdict import Finding
 from irstream.estimate.result import Estimate
-from irstream.model.baseline import Baseline
+from irstream.model.baseline import QUANTILES, Baseline
 from irstream.model.units import constant_scales
 from irstream.text.wording import quoted, to_precision
 
 LARGEST = 1e6  # stands for the infinite change from or to a constant column, which JSON cannot hold
-GROSS = (
-    10.0  # standard deviations of drift, or a factor of spread, that fail while a history is still learning
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,15 +56,28 @@ class Movement:
 
         `words` tells of the worst column.
         """
-        reached = np.select([sizes >= levels.fail, sizes >= levels.warn], [FAIL, WARN], PASS)
-        if self.expectation.learning:
-            grades = np.where(sizes >= GROSS, FAIL, np.minimum(grades, WARN))
-        grades = np.minimum(grades, reached)
+        quartiles = self.baseline.quantiles[:, [QUANTILES.index(0.25), QUANTILES.index(0.75)]]
+        grades = self.expectation.graded(levels, sizes, grades, quartiles[:, 0] < quartiles[:, 1])
         order = np.lexsort((-sizes, -grades))[: np.count_nonzero(grades)]
         if len(order):
             worst, names = int(order[0]), [self.baseline.columns[index] for index in order]
             others = f" Also changed: {quoted(names[1:])}." if names[1:] else ""
             yield Finding(kind, LEVELS[grades[worst]], names, f"{words(worst)}.{others}", float(sizes[worst]))
+
+    def ranges(self, size: int) -> dict[str, dict[str, list[float]]]:
+        """For a history: each column's figure within its usual range, by kind of finding."""
+        names = self.estimate.columns
+        gaps = np.array([self.estimate.missing.get(name, 0) for name in names]) / size
+        least, most = self.expectation.gaps.usual()
+        tables = {
+            "drift": (self.usual_means, self.estimate.mean),
+            "spread": (self.usual_deviations, self.deviations),
+            "missing": ((least.clip(0, 1), most.clip(0, 1)), gaps),
+        }
+        return {
+            kind: dict(zip(names, np.nan_to_num(np.column_stack((low, now, high))).tolist(), strict=True))
+            for kind, ((low, high), now) in tables.items()
+        }
 
     @cached_property
     def usual_means(self) -> tuple[Floats, Floats]:
@@ -103,7 +113,7 @@ class Movement:
     @cached_property
     def steady(self) -> Mask:
         """The columns that vary from row to row but not over time, so that their relations hold still too."""
-        return ~(self.constant | self.expectation.wandering | self.expectation.learning)
+        return ~(self.constant | self.expectation.wandering) & self.expectation.relations
 
     @cached_property
     def deviations(self) -> Floats:

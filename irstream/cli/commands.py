@@ -56,11 +56,22 @@ def baseline(data: str, output: str, as_json: bool = False, **options: Any) -> i
 def check(data: str, strict: bool = False, as_json: bool = False, **options: Any) -> int:
     """`irstream check`."""
     if "report" in options:
-        check_destination(options["report"], [data, options["baseline"]], options["storage_options"])
+        check_destination(options["report"], [data, options.get("baseline")], options["storage_options"])
     with _running(data, **options) as rest:
         verdict = irstream.check(data, **rest)
     show(summaries.of_verdict(verdict), verdict.to_dict, as_json)
     return int(summaries.fails(verdict, strict))
+
+
+def accept(history: str, as_json: bool = False, storage_options: StorageOptions = None) -> int:
+    """`irstream accept`."""
+    summary = irstream.accept(history, storage_options=storage_options)
+    show(
+        summaries.Summary(["This run is now the normal one:", summary]),
+        lambda: {"accepted": summary},
+        as_json,
+    )
+    return 0
 
 
 def clean(data: str, output: str, quarantine: str, as_json: bool = False, **options: Any) -> int:
@@ -72,7 +83,7 @@ def clean(data: str, output: str, quarantine: str, as_json: bool = False, **opti
 
 
 COMMANDS: dict[str, Callable[..., int]] = {
-    command.__name__: command for command in (estimate, baseline, check, clean, serve, demo)
+    command.__name__: command for command in (estimate, baseline, check, accept, clean, serve, demo)
 }
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, BooleanOptionalAction
+from collections.abc import Callable
 
 from irstream.cli import values
 
@@ -39,6 +40,12 @@ def add_reading(parser: ArgumentParser) -> None:
     add("--encoding", metavar="NAME", help="of a text file (default: detected)")
     add("--header", action=BooleanOptionalAction, help="whether a text file has one (default: detected)")
     add("--skip-lines", type=int, metavar="N", help="lines to pass over at the top of a text file")
+    add_storage(add)
+    add("--seed", type=int, metavar="N", help="chooses the sample that large data start from (default: 0)")
+
+
+def add_storage(add: Callable[..., object]) -> None:
+    """How to reach URLs."""
     add(
         "--storage-option",
         dest="storage_options",
@@ -47,7 +54,6 @@ def add_reading(parser: ArgumentParser) -> None:
         metavar="KEY=VALUE",
         help="for fsspec, on every URL; repeatable. Put secrets in IRSTREAM_STORAGE_OPTIONS, as JSON",
     )
-    add("--seed", type=int, metavar="N", help="chooses the sample that large data start from (default: 0)")
 
 
 def add_cluster(parser: ArgumentParser) -> None:
@@ -79,9 +85,9 @@ def add_epsilon(parser: ArgumentParser) -> None:
     )
 
 
-def add_baseline(parser: ArgumentParser, required: bool = False) -> None:
+def add_baseline(parser: ArgumentParser) -> None:
     """What good rows look like."""
-    parser.add_argument("--baseline", required=required, metavar="FILE", help="made by irstream baseline")
+    parser.add_argument("--baseline", metavar="FILE", help="made by irstream baseline")
 
 
 def add_missing(parser: ArgumentParser) -> None:
@@ -108,7 +114,7 @@ def add_method(parser: ArgumentParser) -> None:
 
 def add_check(parser: ArgumentParser) -> None:
     """What `check` and `serve` share."""
-    add_baseline(parser, required=True)
+    add_baseline(parser)
     add_epsilon(parser)
     add = parser.add_argument
     add(
@@ -121,6 +127,6 @@ def add_check(parser: ArgumentParser) -> None:
     )
     add("--strict", action="store_true", help="fail on a warning too")
     add("--report", metavar="FILE.html", help="write a page that explains the verdict")
-    add("--history", metavar="DIR", help="keep one JSON file a run here")
+    add("--history", metavar="DIR", help="keep each run here; with no --baseline, learn from them")
     add("--new-rows", action="store_true", help="check only rows added since the last run in --history")
     add("--min-rows", type=int, metavar="N", help="with --new-rows: fewer wait for the next run")

@@ -59,9 +59,10 @@ def build_parser() -> ArgumentParser:
             name, help=purpose, description=description, epilog=f"example:\n  irstream {name}{example}"
         )
         add_flags(command)
-        if name != "demo":
+        if name not in ("accept", "demo"):
             flags.add_reading(command)
-        flags.add_cluster(command)
+        if name != "accept":
+            flags.add_cluster(command)
         if name != "serve":
             flags.add_json(command)
     return parser
@@ -79,6 +80,11 @@ def _estimate(parser: ArgumentParser) -> None:
 def _baseline(parser: ArgumentParser) -> None:
     parser.add_argument("-o", "--output", required=True, metavar="FILE", help="the JSON file to write")
     flags.add_missing(parser)
+
+
+def _accept(parser: ArgumentParser) -> None:
+    parser.add_argument("--history", required=True, metavar="DIR", help="the folder that check was given")
+    flags.add_storage(parser.add_argument)
 
 
 def _clean(parser: ArgumentParser) -> None:
@@ -109,8 +115,14 @@ _COMMANDS = (
     (
         "check",
         flags.add_check,
-        "compare a batch with a baseline, and exit with 1 if it fails",
-        f" today.parquet --baseline baseline.json --level drift=0.5,1{_LEVELS}",
+        "compare a batch with past runs or a baseline, and exit with 1 if it fails",
+        f" today.parquet --history runs --level drift=0.5,1{_LEVELS}",
+    ),
+    (
+        "accept",
+        _accept,
+        "make the last run of a history the new normal, although it failed",
+        " --history runs",
     ),
     (
         "clean",
@@ -122,7 +134,7 @@ _COMMANDS = (
         "serve",
         _serve,
         "run the check on a schedule, under the Prefect server at PREFECT_API_URL",
-        f" live.zarr --baseline baseline.json --history runs --new-rows --every 15m{_LEVELS}",
+        f" live.zarr --history runs --new-rows --every 15m{_LEVELS}",
     ),
     ("demo", _demo, "make a contaminated store and run the Prefect flow on it", ""),
 )

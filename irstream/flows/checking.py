@@ -39,7 +39,7 @@ class CheckFailed(IrstreamError):
 @declare("irstream-check")
 def check_flow(
     data: Address,
-    baseline: Address,
+    baseline: Address | None = None,
     *,
     levels: dict[str, list[float | None]] | None = None,
     strict: bool = False,
@@ -51,14 +51,14 @@ def check_flow(
     checkpoint: Address | None = None,
     options: dict[str, Any] | None = None,
 ) -> Any:
-    """Compare a batch with a baseline. A batch that fails ends the run in the failed state CheckFailed.
+    """Compare a batch with past runs or a baseline. One that fails ends the run in the state CheckFailed.
 
     Every run that checks rows emits the event `irstream.check.pass`, `.warn` or `.fail`. With `new_rows`,
     a failure stands when this run, or one above it, is retried.
 
     Args:
         data: The path or URL of the data.
-        baseline: The path or URL of the baseline.
+        baseline: The path or URL of the baseline. Without one, the check learns from `history`.
         levels: The warn and the fail level for any kind of finding.
         strict: Fail the run on a warning too.
         history: A folder in which to keep one JSON file a run.

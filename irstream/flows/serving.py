@@ -112,12 +112,18 @@ def _parameters(given: dict[str, Any], storage_options: StorageOptions) -> dict[
     options = {key: value for key, value in given.items() if key not in own}
     settings = {key: value for key, value in options.items() if key in ("epsilon", "seed")}
     reading = ReadOptions(**{key: options[key] for key in options.keys() - {*settings, "min_rows"}})
-    check_arguments(reading, given.get("history"), given.get("new_rows", False), given.get("min_rows"))
+    check_arguments(
+        reading,
+        given.get("baseline"),
+        given.get("history"),
+        given.get("new_rows", False),
+        given.get("min_rows"),
+    )
     check_cluster(given.get("scheduler"), given.get("workers"))
     with_defaults(given.get("levels"))
-    Request.of(baseline=given["baseline"], storage_options=storage_options, **settings)
+    Request.of(baseline=given.get("baseline"), storage_options=storage_options, **settings)
     if "report" in given:
-        check_destination(given["report"], [given["data"], given["baseline"]], storage_options)
+        check_destination(given["report"], [given["data"], given.get("baseline")], storage_options)
     return {**{key: value for key, value in given.items() if key in own}, "options": options}
 
 

@@ -207,7 +207,7 @@ def test_two_runs_at_once_lose_nothing_and_check_no_row_twice(place, new_rows, c
 
     with ThreadPoolExecutor(2) as pool:
         assert sorted(pool.map(racing, range(2))) == checked
-    assert [run.verdict["rows"] for run in History(f"{folder}/runs", options).recent(9)[0]] == [
+    assert [run.verdict["rows"] for run in History(f"{folder}/runs", options).recent(9)] == [
         rows for rows in checked if rows
     ]
 
@@ -284,6 +284,7 @@ def test_any_history_file_gives_a_result_or_our_error(store, run, baseline, tmp_
 def test_a_history_of_version_1_is_still_read(run, tmp_path):
     shutil.copytree(SAMPLES / "history-1", tmp_path / "runs")
     values = np.arange(24_000.0).reshape(-1, 8) % 7
-    runs, warnings = History(tmp_path / "runs", None).recent(9)
+    history = History(tmp_path / "runs", None)
+    runs, warnings = history.recent(), history.warnings
     assert ([past.verdict["rows"] for past in runs], warnings) == ([1500, 1500], [])
     assert span(run(values))[:2] == (1500, 1500)

@@ -46,7 +46,7 @@ def test_every_help_has_an_example_that_parses(cli, name):
     assert build_parser().parse_args(shlex.split(example)[1:]).command == name
 
 
-@pytest.mark.parametrize("name", [name for name in COMMANDS if name != "demo"])
+@pytest.mark.parametrize("name", [name for name in COMMANDS if name not in ("accept", "demo")])
 def test_every_way_to_read_is_a_flag(name):
     wanted = {field.name for field in fields(ReadOptions)} - (set() if name == "estimate" else {"by"})
     assert wanted <= {action.dest for action in COMMANDS[name]._actions}

@@ -47,7 +47,7 @@ def missing_cells(
     level = "fail" if not complete else levels.reached(share) if share > 0 else None
     if level:
         worst = risen or [int(np.where(empty, -np.inf, excess).argmax())]
-        if complete and level == LEVELS[FAIL] and grades[worst].max() < FAIL:
+        if complete and level == LEVELS[FAIL] and (grades[worst].max() < FAIL or expected.learning):
             level = "warn"
         message = (
             f"{percent(skipped / size)} of the rows ({skipped:,}) lack a value and could not be checked. "

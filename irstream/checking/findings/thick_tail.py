@@ -19,7 +19,7 @@ _THICKER = 1.5  # times the usual share of far rows, on top of it
 
 def find(batch: Batch, earlier: Sequence[Finding]) -> Iterator[Finding]:
     """Bad rows may hide among the outermost good ones. Then their number shows them, and only ever warns."""
-    if earlier or batch.expectation.wandering.any():
+    if earlier or batch.expectation.wandering.any() or not batch.expectation.relations:
         return
     estimate, baseline, values = batch.estimate, batch.standard, batch.sample.values
     far = distances(values, estimate.mean, baseline.covariance)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from irstream.arrays import Floats
+from irstream.checking.entry import Entry
 from irstream.checking.examination import Evidence
-from irstream.checking.history import Entry
 from irstream.checking.movement import Movement
 from irstream.estimate.result import judge_of
 from irstream.text.wording import count_of_rows, number, percent, to_precision
@@ -62,7 +62,7 @@ class WorstRow(NamedTuple):
 
 def columns(movement: Movement, blamed: list[str], rows: int) -> list[Column]:
     """Those that a finding names first, then those whose plain or robust mean has moved most."""
-    estimate, usual = movement.estimate, movement.baseline.mean
+    estimate, usual = movement.estimate, movement.expectation.mean.centre
     with np.errstate(over="ignore"):
         shifts = np.array([(estimate.plain_mean - usual) / movement.units, movement.shifts])
     places = (np.clip(shifts / _REACH, -1, 1) + 1) / 2
@@ -134,4 +134,4 @@ def trend(runs: list[Entry]) -> Chart | None:
         )
         for run in runs
     ]
-    return Chart(bars, [runs[0].time[:10], runs[-1].time[:10]], f"{percent(top)} flagged")
+    return Chart(bars, [f"{run.time:%Y-%m-%d}" for run in (runs[0], runs[-1])], f"{percent(top)} flagged")

@@ -2,26 +2,25 @@
 
 from __future__ import annotations
 
-from datetime import datetime
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
+from irstream.checking.entry import Entry
 from irstream.checking.examination import Evidence
-from irstream.checking.history import Entry
-from irstream.checking.report import figures
+from irstream.checking.index import SHOWN_RUNS
+from irstream.checking.report import bands, figures
 from irstream.text import wording
 from irstream.text.safety import printable
 
 if TYPE_CHECKING:
     from jinja2 import Template
 
-TREND_RUNS = 30
-
 
 def render(run: Entry, evidence: Evidence | None, runs: list[Entry]) -> bytes:
     """The report of a run. `runs` make the trend, oldest first."""
-    runs = runs[-TREND_RUNS:]
+    runs = runs[-SHOWN_RUNS:]
     content: dict[str, Any] = {"run": run, "verdict": run.verdict, "runs": runs, "trend": figures.trend(runs)}
+    content["bands"] = bands.of_changed_columns(run, runs)
     if evidence:
         blamed = [name for finding in run.verdict["findings"] for name in finding["columns"]]
         content |= {
@@ -51,7 +50,7 @@ def _template() -> Template:
         "percent": wording.percent,
         "number": wording.number,
         "thousands": "{:,}".format,
-        "moment": lambda time: f"{datetime.fromisoformat(time):%Y-%m-%d %H:%M} UTC",
+        "moment": lambda time: f"{time:%Y-%m-%d %H:%M} UTC",
     }
     return environment.get_template("page.html")
 

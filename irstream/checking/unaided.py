@@ -1,0 +1,75 @@
+"""Examine a batch with no baseline, by what past runs have taught."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from irstream.checking.batch import Batch
+from irstream.checking.examination import Evidence, Examination
+from irstream.checking.findings.volume import unusual_volume
+from irstream.checking.learning import Lesson, Moment, learn
+from irstream.checking.learning.teaching import Seen
+from irstream.checking.learning.trusting import plainly_bad
+from irstream.checking.verdict import Finding
+from irstream.errors import InputError
+from irstream.estimate.fitter import with_fitter
+from irstream.estimate.sample import Sample
+from irstream.model.matching import match
+from irstream.observer import observer
+from irstream.table.rows import Rows
+
+
+class Outcome(NamedTuple):
+    """`note` says that the history is still learning, if it is."""
+
+    findings: list[Finding]
+    evidence: Evidence | None
+    lesson: Lesson | None = None
+    note: str = ""
+
+
+def examine(examination: Examination, rows: Rows, lessons: list[Lesson], moment: Moment) -> Outcome:
+    """Hold the rows to the lessons, and summarise them for later runs."""
+    seen = None if lessons else _alone(examination, rows)
+    standard = partial(seen.own_standard, moment) if seen else partial(learn, lessons, moment)
+    baseline, expected, note = observer().stage("learning", standard)
+    request = replace(examination.request, baseline=baseline, covariance=baseline.covariance)
+    findings, evidence = replace(examination, request=request, expectation=expected).of(rows)
+    findings += unusual_volume(rows.size, expected, examination.levels["volume"])
+    known = len(match(baseline.columns + baseline.empty_columns, baseline.named, rows).positions)
+    if evidence and known == len(rows.columns):
+        seen = observer().stage("lesson", partial(_as_judged, evidence.batch, findings, rows.named))
+        seen = seen._replace(empty_columns=_absent(rows, seen.sample))
+    elif seen is None:  # the columns have changed, and the new ones are to be learned too
+        try:
+            seen = _alone(examination, rows)
+        except InputError:
+            return Outcome(findings, evidence, None, note)
+    return Outcome(findings, evidence, seen.lesson(moment), note)
+
+
+def _alone(examination: Examination, rows: Rows) -> Seen:
+    settings = examination.request.settings
+    sample, scanned = with_fitter(
+        rows, examination.options, rows, lambda fitter: fitter.sample_and_scan(settings)
+    )
+    flagged = observer().stage("gross rows", partial(plainly_bad, sample.values, sample.columns))
+    return Seen(sample, flagged, scanned.streaks, rows.size, rows.named, _absent(rows, sample))
+
+
+def _as_judged(batch: Batch, findings: list[Finding], named: bool) -> Seen:
+    """A run that fails for bad rows only ever teaches if it is accepted, and then those rows are normal."""
+    streaks, frozen, size = batch.scanned.streaks, batch.frozen, batch.scanned.size
+    seen = Seen(batch.sample, batch.flags, streaks, size, named)
+    if any((finding.kind, finding.level) == ("contamination", "fail") for finding in findings):
+        return seen.vouched_for()
+    honest = ~np.isin(streaks.columns * size + streaks.starts, frozen.columns * size + frozen.starts)
+    return seen._replace(streaks=streaks.where(honest))
+
+
+def _absent(rows: Rows, sample: Sample) -> tuple[str, ...]:
+    return tuple(sorted(set(rows.columns) - set(sample.columns)))
