@@ -17,12 +17,6 @@ def squared_norms(points: Floats) -> Floats:
     return np.einsum("ij,ij->i", points, points)
 
 
-def complete_rows(values: Floats) -> Floats:
-    """The rows in which every cell is a finite number."""
-    present = np.isfinite(values)
-    return values if present.all() else values[present.all(1)]
-
-
 class Moments(NamedTuple):
     """Weighted sums over rows z: of 1, of z and of zzᵀ."""
 

@@ -7,6 +7,9 @@ import json
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
+import numpy as np
+
+from irstream.arrays import Floats
 from irstream.errors import InputError
 
 T = TypeVar("T")
@@ -21,6 +24,15 @@ def encode(kind: str, version: int, content: Mapping[str, Any]) -> bytes:
     """The bytes of a document. The content holds only JSON types, with finite numbers and text keys."""
     envelope = {"format": f"irstream-{kind}", "version": version, "checksum": _checksum(content)}
     return json.dumps({**envelope, **content}, allow_nan=False).encode() + b"\n"
+
+
+def array(stored: Any, shape: tuple[int, ...]) -> Floats:
+    """Stored numbers as an array of this shape, in which −1 stands for any length. For use in a `build`."""
+    numbers = np.array(stored, dtype=float)
+    fits = all(length in (-1, found) for length, found in zip(shape, numbers.shape, strict=True))
+    if not (fits and np.isfinite(numbers).all()):
+        raise ValueError("an array has another shape, or lacks a number")
+    return numbers
 
 
 def decode(

@@ -14,10 +14,11 @@ from irstream.checking.freezing import frozen_streaks
 from irstream.checking.levels import Levels
 from irstream.checking.locating import Located
 from irstream.checking.movement import Movement
-from irstream.estimate.result import Estimate
+from irstream.estimate.result import Estimate, model_of
 from irstream.estimate.sample import Sample
 from irstream.estimate.scan import Scanned
 from irstream.model.baseline import Baseline
+from irstream.model.shape import Shape
 from irstream.model.streaks import Streaks
 
 
@@ -30,7 +31,6 @@ class Batch:
         flags: Which of those are flagged.
         estimate: That of all rows.
         baseline: The trusted rows' summary.
-        standard: What the rows were judged by: the baseline or, if all rows have changed, a rescaled one.
         expectation: How ordinary batches vary.
         scanned: What the order of all rows shows.
         first: The position of the first row.
@@ -42,7 +42,6 @@ class Batch:
     flags: Mask
     estimate: Estimate
     baseline: Baseline
-    standard: Baseline
     expectation: Expectation
     scanned: Scanned
     first: int
@@ -51,7 +50,23 @@ class Batch:
 
     @property
     def rescaled(self) -> bool:
-        return self.standard is not self.baseline
+        """Whether all rows have changed their spread, so that they were judged by their own."""
+        return model_of(self.estimate).rescaled
+
+    @cached_property
+    def shape(self) -> Shape:
+        """The cloud that the rows were matched to."""
+        shape = model_of(self.estimate).shape
+        assert shape is not None
+        return shape
+
+    @cached_property
+    def distances(self) -> Floats:
+        """The sample's squared distances in that cloud, from the middle of its good rows."""
+        model = model_of(self.estimate)
+        scaled = model.scaled(model.admission(self.sample.values).values)
+        good = scaled[~self.flags]
+        return self.shape.distances(scaled, good.mean(0) if len(good) else model.frame.anchor)
 
     @cached_property
     def good(self) -> Floats:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from irstream.arrays import Floats
+from irstream.model.column import column_medians
 from irstream.model.judge import Judge
 from irstream.text.wording import number, quoted
 
@@ -21,7 +22,7 @@ def cause(judge: Judge, good: Floats, flagged: Floats) -> tuple[list[str], str]:
     if 2 * len(blamed) < len(blame.columns):
         return [], "being copies of one row"
     # A stuck value or a code for "no reading" can look normal in each row, and shows only in their number.
-    middle = np.sort(flagged, axis=0)[len(flagged) // 2]
+    middle = column_medians(flagged)
     stuck = (np.mean(flagged == middle, axis=0) > 0.5) & (np.mean(good == middle, axis=0) < _SOMETIMES)
     if stuck.sum() == 1 and len(flagged) >= TELLING:
         name = judge.columns[stuck.argmax()]

@@ -47,13 +47,15 @@ def check(
     min_rows: int | None = None,
     report: Location | None = None,
     columns: Sequence[str | int] | None = None,
+    roles: Mapping[str, str] | None = None,
     seed: int = 0,
     **reading: Any,
 ) -> Verdict:
     """Compare a batch with a baseline or past runs: are some rows bad, have all moved, is anything missing?
 
     A difference is reported only if it reaches a level and is beyond chance, so neither a small batch nor a
-    huge one raises false alarms. A batch that fails is a result, not an error.
+    huge one raises false alarms. Rows with gaps are judged on the cells that they have.
+    A batch that fails is a result, not an error.
 
     Args:
         data: Anything that `robust_mean` reads.
@@ -68,6 +70,7 @@ def check(
         min_rows: With `new_rows`, fewer than this wait for the next run. By default 1,000.
         report: The path or URL of an HTML page to write.
         columns: The names or positions of the columns to check. By default, the baseline's.
+        roles: As in `robust_mean`. By default, the baseline's.
         seed: Chooses the sample on which large data are first solved.
         **reading: How to read the data, as in `robust_mean`.
 
@@ -85,7 +88,14 @@ def check(
     options = ReadOptions(columns=columns, **reading)
     check_arguments(options, baseline, history, new_rows, min_rows)
     storage_options = options.storage_options
-    request = Request.of(baseline=baseline, storage_options=storage_options, epsilon=epsilon, seed=seed)
+    request = Request.of(
+        baseline=baseline,
+        storage_options=storage_options,
+        epsilon=epsilon,
+        roles=roles,
+        missing="keep",
+        seed=seed,
+    )
     examination = Examination(request, with_defaults(levels), options, thorough=report is not None)
     runs = None if history is None else History(history, storage_options)
     if report is not None:

@@ -14,22 +14,19 @@ from irstream.checking.findings.missing import missing_cells
 from irstream.checking.levels import Levels
 from irstream.checking.locating import Locate, Located
 from irstream.checking.movement import Movement
-from irstream.checking.rescaling import rescaled
 from irstream.checking.verdict import Finding
 from irstream.engine.reader import Reader
 from irstream.errors import InputError
 from irstream.estimate.fitter import Fitter, with_fitter
 from irstream.estimate.request import Request
-from irstream.estimate.result import Estimate, judge_of
+from irstream.estimate.result import judge_of
 from irstream.estimate.sample import Sample
 from irstream.estimate.survey import Survey
 from irstream.model.baseline import Baseline
 from irstream.model.matching import match
-from irstream.observer import Observer, observer, observing
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Rows
 
-_NEGLIGIBLE = 0.002  # trimming so few rows changes neither a finding nor the mean
 _ENOUGH_TO_PLACE = 100  # flagged rows in the sample
 
 
@@ -68,7 +65,8 @@ class Examination:
         else:
             positions = match(self.request.baseline.columns, self.request.baseline.named, rows).positions
             expected = self.expectation.take(sorted(positions, key=positions.__getitem__), shared.columns)
-        more, evidence = with_fitter(rows, self.options, shared, partial(self._read, baseline, expected))
+        named = replace(self, request=self.request.with_roles_of(rows))
+        more, evidence = with_fitter(rows, self.options, shared, partial(named._read, baseline, expected))
         return findings + more, evidence
 
     def _read(
@@ -84,15 +82,15 @@ class Examination:
             sample, scanned = fitter.sample_and_scan(self.request.settings)
         except InputError:
             found = reader.read(Survey(first, size, 1, 0))
-            if found.complete and not found.empty.all():
+            if not found.empty.all():
                 raise
             missing = dict(zip(rows.columns, found.missing.tolist(), strict=True))
             return list(gaps(missing, 0)), None
-        findings = list(gaps(sample.missing, sample.rows))
+        findings = list(gaps(sample.missing, size - sample.gappy_rows))
         request = Request(self.request.settings, baseline.covariance, baseline, rows.columns)
         _, known = request.known_for(sample)
         assert known is not None
-        estimate, standard = self._estimate(sample, known, fitter)
+        estimate = fitter.estimate(sample, request)
         judge = judge_of(estimate)
         _, scores, flags = judge(sample.values)
         locate = Locate(judge, first, size)
@@ -102,7 +100,6 @@ class Examination:
             flags,
             estimate,
             known,
-            standard,
             expected.of(sample.columns),
             scanned,
             first,
@@ -122,32 +119,3 @@ class Examination:
         first, size = locate.first, locate.size
         drawn = Survey(first, size, len(flags), self.request.settings.seed).drawn(first, size)
         return locate.among(sample.values[flags], first + drawn[flags])
-
-    def _estimate(self, sample: Sample, baseline: Baseline, fitter: Fitter) -> tuple[Estimate, Baseline]:
-        """The estimate, and the baseline as it was fitted against: rescaled, if all rows have changed."""
-        settings = self.request.settings
-
-        def request(standard: Baseline) -> Request:
-            return Request(settings, standard.covariance, standard, sample.columns)
-
-        def flag(standard: Baseline) -> Mask:
-            held = replace(sample, rows=len(sample.values))
-            asked = replace(request(standard), settings=replace(settings, epsilon="auto"))
-            with observing(Observer()):  # a flow wants one task for all these trials
-                return judge_of(fitter.estimate(held, asked))(sample.values).flagged
-
-        estimate = fitter.estimate(sample, request(baseline))
-        if estimate.flagged_rows <= _NEGLIGIBLE * estimate.rows:
-            return estimate, baseline
-
-        def rescale() -> Baseline | None:
-            # A given epsilon may be too small, and the bad rows that it leaves must not pass for spread.
-            flags = (
-                judge_of(estimate)(sample.values).flagged if settings.epsilon == "auto" else flag(baseline)
-            )
-            return rescaled(baseline, sample.values, flags, flag)
-
-        standard = observer().stage("spread", rescale)
-        if standard is None:
-            return estimate, baseline
-        return fitter.estimate(sample, request(standard)), standard

@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irstream.arrays import Floats, Integers, Mask, squared_norms
+from irstream.arrays import Floats, Integers
 from irstream.estimate.worst import Worst, WorstRows
 from irstream.model.judge import Judge
-from irstream.model.rule import tiles, weights_from
 from irstream.table.rows import Cells
 
 _STRETCHES, _WORST = 100, 20
@@ -41,7 +40,7 @@ class Locate:
         return self.first + np.arange(count + 1) * self.size // count
 
     def block(self, cells: Cells, start: int) -> Located:
-        flagged = np.flatnonzero(np.concatenate([self._flags(tile) for tile in tiles(cells.values)]))
+        flagged = np.flatnonzero(self.judge.flags(cells.values))
         return self.among(cells.values[flagged], start + flagged)
 
     def among(self, flagged: Floats, positions: Integers) -> Located:
@@ -63,14 +62,6 @@ class Locate:
             np.maximum(left.lasts, right.lasts),
             WorstRows(self.judge, _WORST).merge(left.worst, right.worst),
         )
-
-    @np.errstate(over="ignore", invalid="ignore")
-    def _flags(self, values: Floats) -> Mask:
-        points = self.judge.frame.points(values)
-        norms = squared_norms(points)
-        if not np.isfinite(norms).all():  # gaps or overflow, which the judge knows how to treat
-            return self.judge(values).flagged
-        return weights_from(self.judge.rule.severities(points, norms)[0]) < 0.5
 
 
 def whereabouts(located: Located, flagged_rows: int) -> str:

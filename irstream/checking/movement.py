@@ -38,9 +38,8 @@ class Movement:
     def shifts(self) -> Floats:
         """How far each column's mean has moved, in `units`."""
         with np.errstate(over="ignore"):
-            return np.clip(
-                (self.estimate.mean - self.expectation.mean.centre) / self.units, -LARGEST, LARGEST
-            )
+            shifts = (self.estimate.mean - self.expectation.mean.centre) / self.units
+        return np.clip(np.nan_to_num(shifts), -LARGEST, LARGEST)
 
     @cached_property
     def ratios(self) -> Floats:
@@ -82,12 +81,12 @@ class Movement:
     @cached_property
     def usual_means(self) -> tuple[Floats, Floats]:
         """The range of the means of ordinary batches of this size."""
-        return self.expectation.mean.usual(self.usual * np.sqrt(self.variance(self.estimate.rows)))
+        return self.expectation.mean.usual(self.usual * np.sqrt(self.variances))
 
     @cached_property
     def usual_deviations(self) -> tuple[Floats, Floats]:
         """That of their standard deviations."""
-        noise = np.sqrt(np.maximum(self.baseline.kurtosis - 1, 1) * self.variance(self.estimate.rows)) / 2
+        noise = np.sqrt(np.maximum(self.baseline.kurtosis - 1, 1) * self.variances) / 2
         low, high = self.expectation.spread.usual(noise)
         return np.exp(low), np.exp(high)
 
@@ -96,9 +95,20 @@ class Movement:
         """The standard deviations of an ordinary batch, which may be narrower than the baseline's."""
         return np.where(self.constant, self.units, np.exp(self.expectation.spread.centre))
 
-    def variance(self, rows: int) -> float:
-        """That of the gap between the baseline's mean and that of so many rows, in `units` squared."""
-        return 1 / rows + 1 / self.baseline.rows
+    @cached_property
+    def counts(self) -> Floats:
+        """How many cells each column of the batch has."""
+        return np.maximum(np.array(list(self.estimate.counts.values()), float), 1)
+
+    @cached_property
+    def trusted_counts(self) -> Floats:
+        """The same for the baseline, or somewhat fewer."""
+        return np.maximum(self.baseline.rows * (1 - self.baseline.missing_shares), 1)
+
+    @cached_property
+    def variances(self) -> Floats:
+        """Those of the gaps between the baseline's means and the batch's, in `units` squared."""
+        return 1 / self.counts + 1 / self.trusted_counts
 
     @cached_property
     def usual(self) -> Floats:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -54,7 +54,8 @@ def clean(
     baseline: Baseline | Location | None = None,
     covariance: Any = None,
     columns: Sequence[str | int] | None = None,
-    missing: str = "skip",
+    roles: Mapping[str, str] | None = None,
+    missing: str = "auto",
     seed: int = 0,
     **reading: Any,
 ) -> Cleaned:
@@ -70,9 +71,10 @@ def clean(
         output: The path or URL for the kept rows.
         quarantine: That for the others.
         overwrite: Replace outputs that exist. The input is never replaced.
-        epsilon: As in `robust_mean`, like `baseline`, `covariance`, `seed` and `**reading`.
+        epsilon: As in `robust_mean`, like `baseline`, `covariance`, `roles`, `seed` and `**reading`.
         columns: The columns by which rows are judged. All columns are written.
-        missing: `"skip"` quarantines rows that lack a value; `"error"` refuses them.
+        missing: For rows that lack a value: `"auto"` and `"skip"` quarantine them, `"keep"` judges them on
+            the cells that they have, and `"error"` refuses them.
 
     Raises:
         IrstreamError: Also a `ValueError` where an argument is at fault, and an `OSError` where a write
@@ -88,7 +90,14 @@ def clean(
         output, quarantine, inputs, for_outputs, overwrite=overwrite, is_table=is_table
     )
     request = Request.of(
-        covariance, baseline, None, options.storage_options, epsilon=epsilon, missing=missing, seed=seed
+        covariance,
+        baseline,
+        None,
+        options.storage_options,
+        roles,
+        epsilon=epsilon,
+        seed=seed,
+        missing="skip" if missing == "auto" else missing,  # whoever reads the kept rows may not expect gaps
     )
     writer = open_writer(data, options, (kept_at, quarantine_at))
     rows = writer.rows

@@ -48,7 +48,10 @@ def baseline(data: str, output: str, as_json: bool = False, **options: Any) -> i
     with _running(data, **options) as rest:
         fitted = irstream.fit_baseline(data, **rest)
     fitted.save(output, options["storage_options"])
-    content = {name: getattr(fitted, name) for name in ("columns", "rows", "epsilon", "left_out", "warnings")}
+    content = {
+        name: getattr(fitted, name)
+        for name in ("columns", "rows", "epsilon", "roles", "left_out", "warnings")
+    }
     show(summaries.of_baseline(fitted, output), lambda: {"mean": fitted.mean.tolist(), **content}, as_json)
     return 0
 

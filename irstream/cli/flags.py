@@ -24,6 +24,14 @@ def add_reading(parser: ArgumentParser) -> None:
         help="names, or positions from 0 (default: all numeric columns)",
     )
     add("--exclude", type=values.names, action="extend", metavar="A,B", help="columns to leave out")
+    add(
+        "--role",
+        dest="roles",
+        type=values.role,
+        action=values.Collect,
+        metavar="COLUMN=ROLE",
+        help="measurement, identifier, code or angle (default: inferred); repeatable",
+    )
     add("--variable", metavar="NAME", help="one variable of a Zarr group or a netCDF file")
     add("--dimension", metavar="NAME", help="the dimension of the rows (default: the first)")
     add("--sheet", metavar="NAME", help="of a spreadsheet: a name, or a position from 0")
@@ -90,10 +98,12 @@ def add_baseline(parser: ArgumentParser) -> None:
     parser.add_argument("--baseline", metavar="FILE", help="made by irstream baseline")
 
 
-def add_missing(parser: ArgumentParser) -> None:
+def add_missing(parser: ArgumentParser, default: str = "skip while they are under 5%%, else keep") -> None:
     """What becomes of incomplete rows."""
     parser.add_argument(
-        "--missing", choices=("skip", "error"), help="for rows that lack a value (default: skip)"
+        "--missing",
+        choices=("auto", "skip", "keep", "error"),
+        help=f"for rows that lack a value (default: {default})",
     )
 
 

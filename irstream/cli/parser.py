@@ -93,7 +93,7 @@ def _clean(parser: ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace outputs that exist")
     flags.add_epsilon(parser)
     flags.add_baseline(parser)
-    flags.add_missing(parser)
+    flags.add_missing(parser, "skip, which quarantines them")
 
 
 def _serve(parser: ArgumentParser) -> None:

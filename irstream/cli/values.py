@@ -35,6 +35,14 @@ def names(text: str) -> list[str]:
         raise ArgumentTypeError("give names between commas, such as price,weight") from None
 
 
+def role(text: str) -> tuple[str, str]:
+    """COLUMN=ROLE. The column's name may hold an equals sign."""
+    column, equals, name = text.rpartition("=")
+    if not equals:
+        raise ArgumentTypeError(f"{text!r} is not COLUMN=ROLE, such as id=identifier")
+    return column, name
+
+
 def storage_option(text: str) -> tuple[str, Any]:
     """KEY=VALUE. The message never repeats the text, which may be a secret."""
     key, equals, value = text.partition("=")

@@ -6,14 +6,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from irstream.arrays import Moments
+from irstream.arrays import Floats, Moments
 from irstream.estimate.sample import Sample
+from irstream.estimate.search import Search
 from irstream.estimate.settings import BREAKDOWN
 from irstream.estimate.verify import Outcome
-from irstream.estimate.working import Model
-from irstream.text.wording import quoted
+from irstream.estimate.working import Working
+from irstream.model.column import columns_of
+from irstream.model.model import Model
+from irstream.model.roles import ANGLE, circular_mean, having
+from irstream.text.wording import count_of_rows, listing, number, percent, quoted
 
-_SKEW_SHIFT = 0.05  # standard deviations
+_SKEW_SHIFT, DOUBT_SHIFT = 0.05, 0.25  # of a mean, in standard deviations
+_FEW_FOR_SKEW = 1000  # fewer rows cannot show that a column is not Gaussian
+_MOST_TOLD = 0.45
+_AGREED, _WRAPPED = 0.3, 2.0  # the length of the mean of unit vectors; degrees
 
 
 def about_size(sample: Sample) -> Iterator[str]:
@@ -25,13 +32,14 @@ def about_size(sample: Sample) -> Iterator[str]:
         )
 
 
-def about_epsilon(epsilon: float) -> Iterator[str]:
-    """A share beyond the paper's theory."""
-    if epsilon >= BREAKDOWN:
-        yield f"With {epsilon:.0%} bad rows no guarantee holds: the method's ends at {BREAKDOWN:.1%}."
+def about_epsilon(epsilon: float, sturdy: bool = False) -> Iterator[str]:
+    """A share beyond the paper's theory. A `sturdy` fit did not start from the geometric median alone."""
+    if epsilon > _MOST_TOLD + 1e-9 if sturdy else epsilon >= BREAKDOWN:
+        end = percent(_MOST_TOLD if sturdy else BREAKDOWN)
+        yield f"With {epsilon:.0%} bad rows no guarantee holds: the method's ends at {end}."
 
 
-def about_fit(model: Model, outcome: Outcome, rows: int) -> Iterator[str]:
+def about_fit(working: Working, outcome: Outcome, rows: int) -> Iterator[str]:
     """A solve that did not converge, an ε that is too small, or good rows unlike the known ones."""
     if outcome.gap > outcome.tolerance:
         yield (
@@ -51,8 +59,9 @@ def about_fit(model: Model, outcome: Outcome, rows: int) -> Iterator[str]:
             return
     if share > epsilon + 1e-6:
         yield f"{share:.2%} of the rows are too far out to compute with, and were trimmed despite epsilon."
-    if model.target is not None and run.excess > max(1.0, 2 * model.noise(len(model.points))):
-        known = "baseline" if model.baseline else "given covariance"
+    model = working.model
+    if model.target is not None and run.excess > max(1.0, 2 * working.noise(len(working.points))):
+        known = "baseline" if model.shape else "given covariance"
         remedy = raise_it if share >= 0.99 * epsilon else "Check that it is the right one for these data."
         yield (
             f"In one direction the kept rows vary {1 + run.excess:.3g} times as much as the {known} "
@@ -60,14 +69,91 @@ def about_fit(model: Model, outcome: Outcome, rows: int) -> Iterator[str]:
         )
 
 
-def about_skew(sample: Sample, model: Model, unclustered: Moments, kept: Moments) -> Iterator[str]:
-    """With nothing known of the good rows, a long tail that was trimmed may have been honest."""
-    spread = np.sqrt(np.maximum(unclustered.covariance.diagonal(), 1e-12))
-    moved = model.frame.widen(np.abs(kept.mean - unclustered.mean) / spread)
-    names = [sample.columns[index] for index in np.argsort(-moved) if moved[index] > _SKEW_SHIFT]
+def about_skew(sample: Sample, search: Search | None, kept: Moments) -> Iterator[str]:
+    """Where the good rows were taken for Gaussian without proof, a trimmed tail may have been honest."""
+    if search is None or (model := search.stage.model).target is not None or not model.frame.width:
+        return
+    if model.alone and model.gaussian and sample.rows >= _FEW_FOR_SKEW:
+        return
+    if not (model.gaussian or search.stage.told):
+        return
+    before = search.unclustered
+    moved = np.abs(kept.mean - before.mean) / np.sqrt(np.maximum(before.covariance.diagonal(), 1e-12))
+    columns = np.array(sample.columns, object)[
+        slice(None) if model.frame.active is None else model.frame.active
+    ]
+    names = [columns[index] for index in np.argsort(-moved) if moved[index] > _SKEW_SHIFT]
     if names:
         yield (
             f"Trimming moved the mean of {quoted(names)} by up to {moved.max():.2g} standard deviations. "
             "The trimmed rows are not clearly apart from the rest, so skew may be the cause, not bad rows. "
             "To tell them apart, give a baseline fitted on data that you trust (`irstream baseline`)."
         )
+
+
+def about_doubt(sample: Sample, working: Working, count: int, mean: Floats, strict: Floats) -> Iterator[str]:
+    """Far rows that were kept, where a mean depends on them."""
+    model = working.model
+    sure = working.values[~model.doubtful.within(model.bad).touched(working.values)]
+    deviations = [
+        one.ordered.std() if one.varies else np.inf for one in columns_of(model.units.standardise(sure))
+    ]
+    moved = np.nan_to_num(np.abs(mean - strict) / model.units.scale / deviations)
+    if order := [index for index in np.argsort(-moved) if moved[index] > DOUBT_SHIFT]:
+        worst, others = order[0], quoted(sample.columns[index] for index in order[1:])
+        yield (
+            f"{count_of_rows(count, 'far')} may be a long tail or may be bad, and the data alone cannot "
+            f"tell. They were kept. Without them the mean of {sample.columns[worst]!r} is "
+            f"{number(strict[worst])}, not {number(mean[worst])}"
+            f"{f', and those of {others} move too' if others else ''}. To settle it, give a baseline fitted "
+            "on data that you trust (`irstream baseline`), or the share of bad rows (--epsilon)."
+        )
+
+
+def about_cells(sample: Sample, model: Model, mean: Floats) -> Iterator[str]:
+    """Codes for "no reading", bad cells in most rows, and columns of which nothing is left."""
+    for sure in (True, False):
+        found = [
+            (code, name)
+            for name, codes in zip(sample.columns, model.codes, strict=True)
+            for code in codes
+            if code.sure == sure
+        ]
+        if found:
+            where = listing(
+                (
+                    f"{number(code.value, 6)} in {name!r} ({percent(code.share)} of its cells)"
+                    for code, name in found
+                ),
+                6,
+                None,
+            )
+            flag = f"--missing-value={found[0][0].value:.17g}"
+            if sure:
+                yield f'Seemingly a code for "no reading": {where}. To treat it as a gap, pass {flag}.'
+            else:
+                yield f'Apart from all other values: {where}. If that means "no reading", pass {flag}.'
+    if model.admission.blanks is not None:
+        counts = model.admission.blanks.outside(sample.values).sum(0)
+        names = [sample.columns[index] for index in np.argsort(-counts, kind="stable") if counts[index]]
+        yield (
+            f"So many rows have a bad cell, in {quoted(names)}, that the rest would not give a true mean. "
+            "Those rows are flagged, but the means use their other cells."
+        )
+    if lost := [name for name, value in zip(sample.columns, mean, strict=True) if np.isnan(value)]:
+        yield f"No mean can be given for {quoted(lost)}: only bad rows have a value there."
+
+
+def about_angles(sample: Sample, model: Model, mean: Floats) -> Iterator[str]:
+    """The mean of angles on both sides of north points the wrong way."""
+    for index in np.flatnonzero(having(model.roles, ANGLE)):
+        cells = sample.values[~model.bad.touched(sample.values), index].astype(float)
+        if not np.isfinite(cells).any():
+            continue
+        direction, agreement = circular_mean(cells)
+        # Angles that point everywhere have no mean direction to speak of.
+        if agreement > _AGREED and abs((np.nanmean(cells) - direction + 180) % 360 - 180) > _WRAPPED:
+            yield (
+                f"{sample.columns[index]!r} is an angle that wraps around, so its mean of "
+                f"{number(mean[index])} is no direction. The mean direction is about {direction:.1f} degrees."
+            )

@@ -16,7 +16,6 @@ from irstream.estimate.request import Request
 from irstream.estimate.result import Estimate
 from irstream.estimate.sample import Sample, draw_sample
 from irstream.estimate.scan import Scan, Scanned
-from irstream.estimate.search import Caution
 from irstream.estimate.settings import Settings
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Rows
@@ -44,9 +43,9 @@ class Fitter:
         kept = set(sample.columns)
         return sample, scanned.take([at for at, name in enumerate(rows.columns) if name in kept])
 
-    def estimate(self, sample: Sample, request: Request, caution: Caution = Caution()) -> Estimate:  # noqa: B008
+    def estimate(self, sample: Sample, request: Request) -> Estimate:
         """The table's estimate. Its `passes` are all the reads so far."""
-        estimate = answer(fit(sample, request, caution), self.reader.read)
+        estimate = answer(fit(sample, request), self.reader.read)
         return replace(estimate, passes=self.reader.passes, _opener=self.opener)
 
 

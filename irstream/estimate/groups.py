@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -19,7 +19,7 @@ from irstream.estimate.fit import fit
 from irstream.estimate.grouped import Census, PerGroup
 from irstream.estimate.questions import Asking, answer
 from irstream.estimate.request import Request
-from irstream.estimate.sample import check_complete, empty_warning, sample_from, sample_size
+from irstream.estimate.sample import check_usable, empty_warning, sample_from, sample_size
 from irstream.estimate.survey import Survey, Surveyed
 from irstream.formats.opening import open_rows
 from irstream.model.baseline import Baseline
@@ -56,7 +56,8 @@ def robust_mean_by(
     iterations: int | None = None,
     tol: float | None = None,
     columns: Sequence[str | int] | None = None,
-    missing: str = "skip",
+    roles: Mapping[str, str] | None = None,
+    missing: str = "auto",
     seed: int = 0,
     **reading: Any,
 ) -> pd.DataFrame:
@@ -73,7 +74,14 @@ def robust_mean_by(
     options = ReadOptions(columns=columns, by=str(by), **reading)
     settings = {"scale": scale, "solver": solver, "iterations": iterations, "tol": tol, "missing": missing}
     request = Request.of(
-        covariance, baseline, two_sided, options.storage_options, epsilon=epsilon, seed=seed, **settings
+        covariance,
+        baseline,
+        two_sided,
+        options.storage_options,
+        roles,
+        epsilon=epsilon,
+        seed=seed,
+        **settings,
     )
     request, rows = request.bind(open_rows(data, options))
     reader = Reader(rows, None)
@@ -99,18 +107,19 @@ def robust_mean_by(
 def _fit_group(request: Request, columns: tuple[str, ...], found: Surveyed) -> Asking[_Group]:
     mean, plain_mean = np.full((2, len(columns)), np.nan)
     try:
-        check_complete(found, columns, "a group", request.settings.missing)
+        check_usable(found, columns, "a group", request.settings.missing)
     except InputError as error:
         if request.settings.missing == "error":
             raise
         return _Group(mean, plain_mean, 0, found.size, 0, np.nan, False, str(error))
-    if not len(found.sample):
+    sample = sample_from(found, columns, request.settings.missing, {}, ())
+    if not len(sample.values):
         warning = "Too few of this group's rows are complete to draw a sample. Estimate it on its own."
         return _Group(
             mean, plain_mean, found.complete, found.size - found.complete, 0, np.nan, False, warning
         )
     present = tuple(np.flatnonzero(~found.empty).tolist())
-    work, reply = fit(sample_from(found, columns, {}, ()), request), None
+    work, reply = fit(sample, request), None
     while True:
         try:
             with (

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from irstream.estimate.fitter import Fitter, with_fitter
 from irstream.estimate.request import Request, ungrouped
 from irstream.estimate.result import Estimate
 from irstream.estimate.sample import Sample
-from irstream.estimate.search import Caution
 from irstream.formats.opening import open_rows
 from irstream.model.baseline import Baseline
 from irstream.solvers import sdp
@@ -30,15 +29,16 @@ def robust_mean(
     iterations: int | None = None,
     tol: float | None = None,
     columns: Sequence[str | int] | None = None,
-    missing: str = "skip",
+    roles: Mapping[str, str] | None = None,
+    missing: str = "auto",
     seed: int = 0,
     **reading: Any,
 ) -> Estimate:
     """The mean of the good rows of a table in which some rows are wrong.
 
-    It suits numeric tables whose good rows form one population. It does not suit a mix of populations (use
-    `robust_mean_by`), nor data whose rare large values are the point, unless a baseline shows them to be
-    normal. It runs on the current Dask client if there is one, else on local threads.
+    With the data alone, far rows that may be a long tail or a second population are kept, and counted as
+    doubtful. A baseline, or a given `epsilon`, settles them. It runs on the current Dask client if there is
+    one, else on local threads.
 
     `scale="none", two_sided=False` is exactly the estimator of Dalalyan and Minasyan. Their guarantee needs
     sub-Gaussian good rows and a share of bad ones below 0.276; from there on it gives the geometric median.
@@ -57,7 +57,9 @@ def robust_mean(
         iterations: Make exactly this many reweighting steps.
         tol: The relative duality gap at which a solve is done. By default, the statistical error's level.
         columns: The names or positions of the columns to use. By default, all numeric ones.
-        missing: `"skip"` leaves out and counts rows that lack a value; `"error"` refuses them.
+        roles: For any column, "measurement", "identifier", "code" or "angle". The others' are inferred.
+        missing: For rows that lack a value: `"keep"` uses the cells that they have, `"skip"` leaves them out
+            and `"error"` refuses them. `"auto"` skips them while they are under 5% of the rows, else keeps.
         seed: Chooses the sample on which large data are first solved.
         **reading: How to read the data: `exclude`, `variable`, `dimension`, `missing_values`, `keep_zeros`,
             `sheet`, `delimiter`, `decimal`, `encoding`, `header`, `skip_lines` and `storage_options`.
@@ -84,6 +86,7 @@ def robust_mean(
         solver=solver,
         iterations=iterations,
         tol=tol,
+        roles=roles,
         missing=missing,
         seed=seed,
     )
@@ -94,7 +97,6 @@ def estimate_rows(
     rows: Rows,
     request: Request,
     options: ReadOptions = ReadOptions(),  # noqa: B008
-    caution: Caution = Caution(),  # noqa: B008
 ) -> tuple[Estimate, Sample]:
     """The estimate of opened rows, and the sample that it started from."""
     request, used = request.bind(rows)
@@ -104,6 +106,6 @@ def estimate_rows(
 
     def work(fitter: Fitter) -> tuple[Estimate, Sample]:
         sample = fitter.sample(settings)
-        return fitter.estimate(sample, request, caution), sample
+        return fitter.estimate(sample, request), sample
 
     return with_fitter(rows, options, used, work)

@@ -15,7 +15,9 @@ from irstream.estimate.request import ungrouped
 from irstream.estimate.sample import Sample, draw_sample
 from irstream.estimate.settings import Settings
 from irstream.formats.opening import open_rows
-from irstream.model.units import column_medians, typical_offset
+from irstream.model.column import column_medians
+from irstream.model.gaps import Admission
+from irstream.model.units import typical_offset
 
 _MOST_STEPS, _MOST_PASSES = 2000, 100
 
@@ -29,15 +31,17 @@ class GeometricMedian:
         converged: Whether the steps became negligible before their number ran out.
         columns: The columns' names.
         passes: Full reads of the data.
+        warnings: What the user should know, in plain sentences.
     """
 
     point: Floats
     converged: bool
     columns: tuple[str, ...]
     passes: int
+    warnings: tuple[str, ...] = ()
 
 
-def geometric_median(data: Any, *, missing: str = "skip", seed: int = 0, **reading: Any) -> GeometricMedian:
+def geometric_median(data: Any, *, missing: str = "auto", seed: int = 0, **reading: Any) -> GeometricMedian:
     """The geometric median of the rows, with one pass a step for data larger than the sample.
 
     It withstands up to half the rows being wrong, but on skewed columns it is not near the mean.
@@ -48,7 +52,7 @@ def geometric_median(data: Any, *, missing: str = "skip", seed: int = 0, **readi
     def work(reader: Reader) -> GeometricMedian:
         sample = draw_sample(reader, missing, seed)
         point, converged = answer(table_median(sample), reader.read)
-        return GeometricMedian(point, converged, sample.columns, reader.passes)
+        return GeometricMedian(point, converged, sample.columns, reader.passes, sample.warnings)
 
     return with_reader(open_rows(data, ungrouped(**reading)), work)
 
@@ -60,7 +64,7 @@ def table_median(sample: Sample) -> Asking[tuple[Floats, bool]]:
     point, converged = held_median(sample.values, start, unit, 1e-10)
     if sample.whole:
         return point, converged
-    return (yield from _steps(point, unit, 1e-7, _MOST_PASSES))
+    return (yield from _steps(point, unit, 1e-7, _MOST_PASSES, sample.keeps_gaps))
 
 
 def held_median(values: Floats, start: Floats, unit: float, accuracy: float) -> tuple[Floats, bool]:
@@ -68,9 +72,11 @@ def held_median(values: Floats, start: Floats, unit: float, accuracy: float) -> 
     return answer(_steps(start, unit, accuracy, _MOST_STEPS), lambda pull: pull.rows(values))  # type: ignore[attr-defined]
 
 
-def _steps(point: Floats, unit: float, accuracy: float, most: int) -> Asking[tuple[Floats, bool]]:
+def _steps(
+    point: Floats, unit: float, accuracy: float, most: int, keeps_gaps: bool = False
+) -> Asking[tuple[Floats, bool]]:
     for _ in range(most):
-        step = (yield Pull(point, unit)).step()
+        step = (yield Pull(point, unit, Admission(keeps_gaps))).step()
         moved = point + unit * step
         if np.sqrt(step @ step) <= accuracy or (moved == point).all():
             return moved, True

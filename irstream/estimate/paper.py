@@ -7,23 +7,23 @@ from dataclasses import replace
 import numpy as np
 
 from irstream.estimate.loop import Program, Run, paper_steps, reweight, untrimmed
-from irstream.estimate.screens import Screens
+from irstream.estimate.screens.screened import Screened
 from irstream.estimate.settings import Settings
-from irstream.estimate.working import Model
 
 # A given `tol` is relative to the optimum. An optimum near 0 has no relative error, so below this share of
 # ‖Σ‖ the gap is taken relative to that instead.
 _SMALL_OPTIMUM = 0.1
 
 
-def paper_run(model: Model, settings: Settings, screens: Screens, epsilon: float) -> Run:
+def paper_run(settings: Settings, screened: Screened, epsilon: float) -> Run:
     """Algorithm 1 where the model has a target, else Algorithm 2."""
-    width, known = len(model.centre), model.target is not None
-    steps = settings.iterations or paper_steps(epsilon, model.rank if known else width)
+    working, target = screened.working, screened.working.model.target
+    width, known = len(working.centre), target is not None
+    steps = settings.iterations or paper_steps(epsilon, working.rank if known else width)
     program = Program(
         epsilon,
-        np.zeros((width, width)) if model.target is None else model.target,
-        settings.tol or model.noise(screens.size) / 2,
+        np.zeros((width, width)) if target is None else target,
+        settings.tol or working.noise(screened.size) / 2,
         (_SMALL_OPTIMUM if settings.tol else 1.0) if known else 1e-9,
         steps,
         exact=settings.iterations is not None,
@@ -31,5 +31,7 @@ def paper_run(model: Model, settings: Settings, screens: Screens, epsilon: float
         solver=settings.solver,
     )
     if not epsilon:
-        return replace(untrimmed(screens.cloud, program), gap=0.0)  # the only weights there are
-    return reweight(screens.cloud, program, model.centre, max(epsilon * screens.size - screens.trimmed, 0))
+        return replace(untrimmed(screened.cloud, program), gap=0.0)  # the only weights there are
+    return reweight(
+        screened.cloud, program, working.centre, max(epsilon * screened.size - screened.trimmed, 0)
+    )

@@ -10,9 +10,10 @@ from irstream.arrays import Floats
 from irstream.errors import InputError
 from irstream.estimate.sample import Sample
 from irstream.estimate.settings import Settings
-from irstream.model.baseline import Baseline, restrict
+from irstream.model.baseline import Baseline, renamed, restrict
 from irstream.model.covariance import checked_covariance
 from irstream.model.matching import match
+from irstream.model.roles import checked_roles, roles_by_column
 from irstream.storage import StorageOptions
 from irstream.table.columns import match_columns
 from irstream.table.options import ReadOptions
@@ -37,6 +38,7 @@ class Request:
         baseline: Any = None,
         two_sided: bool | None = None,
         storage_options: StorageOptions = None,
+        roles: Any = None,
         **settings: Any,
     ) -> Request:
         """Check the arguments of `robust_mean` that do not depend on the data."""
@@ -53,13 +55,24 @@ class Request:
                 "two_sided=True needs a covariance to match. Give a baseline or a covariance matrix."
             )
         checked = Settings(
-            isotropic=isotropic, two_sided=known if two_sided is None else two_sided, **settings
+            isotropic=isotropic,
+            roles=checked_roles(roles),
+            two_sided=known if two_sided is None else two_sided,
+            **settings,
         )
         loaded = None if baseline is None else as_baseline(baseline, storage_options)
         return cls(checked, None if isotropic else covariance, loaded)
 
     def bind(self, rows: Rows) -> tuple[Request, Rows]:
         """This request for these rows, and the rows without columns that a baseline does not know."""
+        return self.with_roles_of(rows)._bind(rows)
+
+    def with_roles_of(self, rows: Rows) -> Request:
+        """This request, with the user's roles under the rows' own spelling of their columns."""
+        roles = roles_by_column(self.settings.roles, [*rows.columns, *rows.left_out, *rows.excluded])
+        return replace(self, settings=replace(self.settings, roles=roles))
+
+    def _bind(self, rows: Rows) -> tuple[Request, Rows]:
         if self.baseline is None:
             matrix = _in_order(self.covariance, rows)
             if matrix is not None:
@@ -72,7 +85,7 @@ class Request:
                 f"lacks {quoted(matching.lost)}. Use the baseline of this table, or fit a new one."
             )
         baseline, matched = matching.shared(self.baseline, rows)
-        extra = tuple(matching.new)
+        baseline, extra = renamed(baseline, matched.columns, baseline.named), tuple(matching.new)
         request = Request(self.settings, baseline.covariance, baseline, matched.columns)
         if not extra:
             return request, matched

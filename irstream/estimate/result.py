@@ -17,6 +17,7 @@ from irstream.estimate.opener import Opener
 from irstream.estimate.settings import check_count
 from irstream.estimate.worst import flagged_table
 from irstream.model.judge import Judge
+from irstream.model.model import Model
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,12 +29,16 @@ class Estimate:
 
     Attributes:
         mean: The good rows' mean, one number for each of `columns`, in the data's own units.
-        covariance: Their covariance.
-        plain_mean: The ordinary mean of the same rows, bad ones included.
+        strict_mean: The same without the doubtful rows.
+        covariance: The good rows' covariance.
+        plain_mean: The ordinary mean of the same cells, bad ones included.
         columns: The columns' names.
+        roles: Each column's role: "measurement", "identifier", "code" or "angle".
         epsilon: The share of bad rows: the one given, or the one chosen.
-        rows: The complete rows, which were used.
+        rows: The rows that were used.
+        counts: How many of them have a value in each column.
         flagged_rows: How many of them are flagged as bad.
+        doubtful_rows: How many are far out, but were kept: they may be a long tail or a second population.
         skipped_rows: The rows left out for a missing value.
         missing: The number of missing cells in each column that has any.
         left_out: The reason for each column that was not used.
@@ -48,12 +53,16 @@ class Estimate:
     """
 
     mean: Floats
+    strict_mean: Floats = field(repr=False)
     covariance: Floats = field(repr=False)
     plain_mean: Floats = field(repr=False)
     columns: tuple[str, ...] = field(repr=False)
+    roles: dict[str, str] = field(repr=False)
     epsilon: float
     rows: int
+    counts: dict[str, int] = field(repr=False)
     flagged_rows: int
+    doubtful_rows: int
     skipped_rows: int
     missing: dict[str, int] = field(repr=False)
     left_out: dict[str, str] = field(repr=False)
@@ -64,6 +73,8 @@ class Estimate:
     history: tuple[Step, ...] = field(repr=False)
     warnings: tuple[str, ...]
     _mass: float = field(repr=False)
+    _model: Model = field(repr=False)
+    _extremes: Floats | None = field(repr=False)
     _build_judge: Callable[[], Judge] = field(repr=False)
     _opener: Opener = field(repr=False, default=Opener())
 
@@ -71,7 +82,8 @@ class Estimate:
         """Each row's weight. On the fitted data they sum to 1, and the weighted rows sum to `mean`.
 
         Like `scores` and `flags`, it gives a NumPy array for data in memory and a lazy Dask array otherwise,
-        with one entry for every row. A skipped row has weight 0.
+        with one entry for every row. A skipped row has weight 0. Where rows with gaps are used, a column's
+        mean is the weighted mean of the cells that it has.
         """
         return self._per_row(data, partial(_field, self._judge, "weights", 1 / self._mass), float)
 
@@ -80,14 +92,15 @@ class Estimate:
         return self._per_row(data, partial(_field, self._judge, "scores", 1), float)
 
     def flags(self, data: Any) -> Any:
-        """Whether each row is flagged as bad: it has lost more than half its weight."""
+        """Whether each row is flagged as bad: it has lost more than half its weight, or has a bad cell."""
         return self._per_row(data, partial(_field, self._judge, "flagged", True), bool)
 
     def explain(self, data: Any, most: int = 1000) -> pd.DataFrame:
         """The `most` worst flagged rows, worst first.
 
         The table has `row` (its position, from 0), `score`, `columns` (most to blame first), `deviations`
-        (signed, in standard deviations from what the other columns predict) and `reason` (the same in words).
+        (signed, in standard deviations from the column's middle or, where the cell is
+        wrong only in combination, from what the other columns predict) and `reason` (the same in words).
         """
         check_count("most", most)
         return flagged_table(self._opener.open(data, self.columns), self._judge, most)
@@ -98,11 +111,12 @@ class Estimate:
 
     def to_dict(self) -> dict[str, Any]:
         """The result in JSON types, as `irstream estimate --json` prints it."""
-        lists = {"mean": self.mean, "plain_mean": self.plain_mean}
+        lists = {"mean": self.mean, "plain_mean": self.plain_mean, "strict_mean": self.strict_mean}
         numbers = (
             "epsilon",
             "rows",
             "flagged_rows",
+            "doubtful_rows",
             "skipped_rows",
             "passes",
             "converged",
@@ -116,6 +130,8 @@ class Estimate:
             },
             "columns": list(self.columns),
             **{name: getattr(self, name) for name in numbers},
+            "roles": dict(self.roles),
+            "counts": dict(self.counts),
             "missing": dict(self.missing),
             "left_out": dict(self.left_out),
             "warnings": list(self.warnings),
@@ -132,6 +148,17 @@ class Estimate:
 def judge_of(estimate: Estimate) -> Judge:
     """The estimate's rule for blocks of its columns, for the layers above."""
     return estimate._judge
+
+
+def model_of(estimate: Estimate) -> Model:
+    """What the estimate took good rows to look like."""
+    return estimate._model
+
+
+def extremes_of(estimate: Estimate) -> tuple[Floats, Floats]:
+    """Each column's lowest and highest kept value, which only a fit of trusted rows finds."""
+    assert estimate._extremes is not None
+    return -estimate._extremes[0], estimate._extremes[1]
 
 
 def _field(judge: Judge, name: str, factor: float, values: Floats) -> Any:

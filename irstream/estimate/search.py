@@ -3,132 +3,144 @@
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from irstream.arrays import Floats
-from irstream.estimate import evidence
-from irstream.estimate.core import FEW_ROWS, Core, find_core, tied_variances
-from irstream.estimate.evidence import Proposal
+from irstream.arrays import Floats, Mask
+from irstream.estimate import stuck
 from irstream.estimate.loop import Program, Run, grid, reweight, untrimmed
 from irstream.estimate.median import held_median
-from irstream.estimate.screens import Screens
-from irstream.estimate.settings import Settings
-from irstream.estimate.working import Model
+from irstream.estimate.reduction import reduced_centre
+from irstream.estimate.screens import cells, cluster, copies, one_side, strangers, tail
+from irstream.estimate.screens.core import FEW_ROWS, Core, find_core, tied_variances
+from irstream.estimate.screens.screened import Screened
+from irstream.estimate.screens.stage import Proposal, RowProposal, Stage
+from irstream.estimate.settings import BREAKDOWN, Settings
+from irstream.estimate.working import Working
+from irstream.model.column import FAR
 from irstream.model.rule import Quadratic
 from irstream.model.tails import noise_margin
 
-
-class Caution(NamedTuple):
-    """How readily rows are given up when the good rows' covariance is not known.
-
-    Distances are squared standard deviations. A single row is trimmed from about `price` on, and a cluster
-    from `apart` on. Clusters beyond the share `most_cluster` may be a second population: they need
-    `far_apart`.
-    """
-
-    price: float = 20.0
-    apart: float = 7.0
-    most_cluster: float = 0.3
-    far_apart: float = 50.0
-
-
-_PER_SHARE = 30.0  # the larger a cluster, the more it costs to be wrong about it
-_NO_SKEW = 25.0  # a cluster this far beyond a valley is no tail of the good rows
-_MOST_EPSILON = 0.49
+# What a trimmed row costs. A single row goes from about so many squared standard deviations out.
+_ALONE_PRICE = FAR**2
 _KNOWN_PRICE = 4.0  # on labelled public data, prices from 2 to 8 do alike
 _TOLD_PRICE = 2.5
 _TWO_SIDED_PRICE = 0.4  # a row at the very centre fills no more than one unit of missing variance
+_MOST_EPSILON = 0.49
 _STEPS, _ROUNDS, _GRID = 12, 10, 4
 
+Screen = Callable[[Stage], Proposal | RowProposal | None]
 
-class Search:
-    """Finds the screens and the solver's weights for the sample of a table of so many `rows`."""
 
-    def __init__(self, model: Model, settings: Settings, rows: int, caution: Caution) -> None:
-        self.model, self.settings, self.rows = model, settings, rows
-        self.told = not isinstance(settings.epsilon, str)
+class Search(ABC):
+    """Finds the screens and the solver's weights for the sample of a table of so many `rows`.
+
+    Attributes:
+        by_rows: The sample's rows that the `row_screens` have trimmed.
+        core: The shape of the good points, if the search had to find it.
+        unclustered: The sample without the clusters that were the first to go.
+    """
+
+    row_screens: tuple[Screen, ...]
+
+    def __init__(self, working: Working, settings: Settings, rows: int) -> None:
+        self.settings, told = settings, not isinstance(settings.epsilon, str)
         epsilon = _MOST_EPSILON if isinstance(settings.epsilon, str) else float(settings.epsilon)
-        self.caution = caution._replace(most_cluster=epsilon) if self.told else caution
-        self.screens = Screens(model, epsilon, whole=rows == len(model.points))
-        self.centre = model.centre
-        self.core: Core | None = None
-        self.unclustered = self.screens.cloud.total  # the sample without the clusters that cannot be skew
-        self.program = Program(
+        self.screened = Screened(working, epsilon, whole=rows == len(working.points))
+        target = working.model.target
+        program = Program(
             epsilon,
-            np.eye(len(model.centre)) if model.target is None else model.target,
+            np.eye(len(working.centre)) if target is None else target,
             accuracy=1.0,
             unit=1.0,
             steps=settings.iterations or _STEPS,
             exact=settings.iterations is not None,
-            price=caution.price if model.target is None else _TOLD_PRICE if self.told else _KNOWN_PRICE,
             solver=settings.solver,
         )
-        self._calibrate()
-
-    def _calibrate(self) -> None:
-        """From the rows that are left, set the noise and, with no target, the variance to aim for."""
-        model, cloud, rows = self.model, self.screens.cloud, float(self.screens.size)
-        distances = cloud.distances(self.centre)
-        if model.target is None:
-            typical = np.partition(distances, len(distances) // 2)[len(distances) // 2] / cloud.width
-            level = float(max(typical, tied_variances(cloud.points).max(), 1e-12))
-            self.program = replace(self.program, target=level * np.eye(cloud.width), unit=level)
-        elif model.baseline is None:
-            rows /= noise_margin(distances, model.target)
-        self.noise = model.noise(rows)
-        self.program = replace(self.program, accuracy=self.settings.tol or self.noise)
+        self.stage = Stage(working, self.screened, working.centre, program, 0.0, rows, told)
+        self.by_rows = np.zeros(len(working.points), bool)
+        self.core: Core | None = None
+        self.unclustered = self.screened.cloud.total
+        self._settle(working.centre)
 
     def run(self) -> Run:
         """Screen and solve in turn, until no more evidence turns up."""
-        model, screens = self.model, self.screens
-        self._screen_cluster([Quadratic.distance(self.centre)])
-        if model.target is not None and self.settings.two_sided:
-            self._screen(evidence.copies(screens.cloud, model, self.noise))
-        tail_is_screened = self._screen_baseline_tail()
+        if self.stage.model.gaussian:  # one distance is cheaper to apply to all rows than each cell's limits
+            self._screen_cluster([Quadratic.distance(self.stage.centre)])
+            self.unclustered = self.screened.cloud.total
+        before = self.screened.inside.copy()
+        for screen in self.row_screens:
+            self._screen(screen(self.stage))
+        self.by_rows = before & ~self.screened.inside
+        if not self.stage.cloud.width:
+            return untrimmed(self.stage.cloud, self.stage.program)
+        if not self.stage.model.gaussian:
+            self._screen_cluster([Quadratic.distance(self.stage.centre)])
+        trusted_tail = tail.beyond_trusted(self.stage)
+        self._screen(trusted_tail)
+        tail_is_screened = trusted_tail is not None
         for _ in range(_ROUNDS):
-            if self._screen_cluster(self._excess_scores(self.program.target)):
+            if self._screen_cluster(self._excess_scores(self.stage.program.target)):
                 continue
-            run = self._solve_and_screen()
-            if run is None:
+            run = self._solve(self.stage.program)
+            revised = None if self._screen_trimmed(run) else self._revise(run)
+            if revised is None:
                 continue
-            if tail_is_screened or not self._screen_tail(run):
-                break
+            if tail_is_screened or not self._screen(self._tail(revised)):
+                return self._finish(revised)
             tail_is_screened = True
-        else:
-            run = self._solve(self.program)
-        assert run is not None
-        return self._use_budget(run) if self.told and model.target is None else run
+        return self._finish(self._solve(self.stage.program))
 
-    def _solve_and_screen(self) -> Run | None:
-        """The solver's run, unless it reveals one more screen."""
-        cloud, model = self.screens.cloud, self.model
-        run = self._solve(self.program)
-        if self._screen_trimmed(run):
-            return None
-        if self.settings.two_sided and evidence.variance_is_missing(cloud, run, model, self.noise):
-            other = self._solve(replace(self.program, two_sided=True, price=_TWO_SIDED_PRICE), always=True)
-            if self._screen_trimmed(other):
-                return None
-            filled = not evidence.variance_is_missing(cloud, other, model, self.noise)
-            if filled and evidence.looks_gaussian(cloud, other, self.noise):
-                return other
-        lopsided = model.target is not None and run.solution is not None
-        return None if lopsided and self._screen(evidence.one_side(cloud, run, self.noise)) else run
+    def flags(self, run: Run) -> Mask:
+        """Which of the sample's rows a run of this search has flagged."""
+        flags = ~self.screened.inside
+        if run.solution is not None:
+            flags[self.screened.inside] = run.solution.weights < 0.5
+        return flags
+
+    @abstractmethod
+    def _aim(self, centre: Floats) -> tuple[Program, float]:
+        """The program for the points that are left, and how many rows their covariance's noise is that of."""
+
+    @abstractmethod
+    def _cluster(self, score: Quadratic) -> Proposal | None:
+        """The first cluster that a score shows."""
+
+    def _revise(self, run: Run) -> Run | None:
+        """This run or a better one, or None if it has revealed one more screen."""
+        return run
+
+    def _tail(self, run: Run) -> Proposal | None:
+        return tail.beyond_kept(self.stage, run)
+
+    def _finish(self, run: Run) -> Run:
+        return run
+
+    def _settle(self, centre: Floats) -> None:
+        """Bring the stage up to date with the points that are left."""
+        stage, cloud = self.stage, self.screened.cloud
+        if stage.told and self.screened.budget >= BREAKDOWN * cloud.size and cloud.width:
+            centre = reduced_centre(cloud.points, stage.program.target, self.screened.budget / cloud.size)
+        program, rows = self._aim(centre)
+        noise = stage.working.noise(rows)
+        program = replace(program, accuracy=self.settings.tol or noise)
+        self.stage = replace(stage, centre=centre, program=program, noise=noise)
 
     def _solve(self, program: Program, always: bool = False) -> Run:
         """Minimise ln(1 + excess) + price × ε. That has several minima, so a grid of runs looks for them."""
-        cloud = self.screens.cloud
+        cloud = self.stage.cloud
         plain = untrimmed(cloud, program)
         if plain.gap <= program.tolerance and not always and not program.exact:
             return plain
         top = math.log1p(plain.excess / program.unit)
         guesses = program.unit * np.expm1(np.linspace(0, top, min(_GRID, 1 + int(top))))
         jobs = [
-            partial(reweight, cloud, program, self.centre, self.screens.budget, guess) for guess in guesses
+            partial(reweight, cloud, program, self.stage.centre, self.screened.budget, guess)
+            for guess in guesses
         ]
 
         def cost(run: Run) -> float:
@@ -137,74 +149,87 @@ class Search:
 
         return min(grid(cloud, jobs), key=cost)
 
-    def _use_budget(self, cautious: Run) -> Run:
-        """Told ε but no covariance: trim as freely as the paper does, if that moves the mean at all."""
-        if self.screens.budget < 1:
-            return cautious
-        bold = self._solve(replace(self.program, price=_TOLD_PRICE))
-        move = bold.moments.mean - cautious.moments.mean
-        noise = cautious.moments.covariance.trace() / cautious.moments.mass
-        return bold if move @ move > 2 * noise else cautious
-
     def _excess_scores(self, reference: Floats) -> list[Quadratic]:
-        excess = self.screens.cloud.total.covariance - reference
-        return evidence.excess_scores(excess, self.centre, self.noise * self.program.unit)
+        stage = self.stage
+        excess = stage.cloud.total.covariance - reference
+        return cluster.excess_scores(excess, stage.centre, stage.noise * stage.program.unit)
 
     def _screen_trimmed(self, run: Run) -> bool:
         if run.solution is None or run.solution.weights.min() > 0.5:
             return False
-        return self._screen_cluster(self._excess_scores(run.moments.covariance) + evidence.solver_score(run))
+        return self._screen_cluster(self._excess_scores(run.moments.covariance) + cluster.solver_score(run))
 
     def _screen_cluster(self, scores: list[Quadratic]) -> bool:
-        """Screen out the first cluster that one of the scores shows."""
-        model = self.model
-        if model.target is None:
-            return any(self._screen_apart(score) for score in scores)
-        return any(
-            self._screen(evidence.cluster_off_target(self.screens.cloud, s, model, self.noise))
-            for s in scores
+        return bool(self.stage.cloud.width) and any(self._screen(self._cluster(score)) for score in scores)
+
+    def _screen(self, proposal: Proposal | RowProposal | None) -> bool:
+        """Apply a proposal, and say whether it trimmed any row."""
+        if proposal is None:
+            return False
+        screened = self.screened
+        if not (screened.add(*proposal) if isinstance(proposal, Proposal) else screened.add_rows(*proposal)):
+            return False
+        unit = math.sqrt(self.stage.working.rank)
+        self._settle(held_median(screened.cloud.points, self.stage.centre, unit, 2e-2)[0])
+        return True
+
+
+class _ToTarget(Search):
+    """The good points' covariance is known, and rows go until the rest match it."""
+
+    row_screens = (cells.bad, copies.beyond_known, strangers.strangers)
+
+    def _aim(self, centre: Floats) -> tuple[Program, float]:
+        stage, rows = self.stage, float(self.screened.size)
+        if stage.model.shape is None:  # a baseline has measured its own noise
+            rows /= noise_margin(stage.cloud.distances(centre), stage.program.target)
+        return replace(stage.program, price=_TOLD_PRICE if stage.told else _KNOWN_PRICE), rows
+
+    def _cluster(self, score: Quadratic) -> Proposal | None:
+        return cluster.off_target(self.stage, score)
+
+    def _revise(self, run: Run) -> Run | None:
+        stage = self.stage
+        if stage.model.two_sided and stuck.variance_is_missing(stage, run):
+            other = self._solve(replace(stage.program, two_sided=True, price=_TWO_SIDED_PRICE), always=True)
+            if self._screen_trimmed(other):
+                return None
+            if not stuck.variance_is_missing(stage, other) and stuck.looks_gaussian(stage, other):
+                return other
+        return None if self._screen(one_side.one_side(stage, run)) else run
+
+
+class _Alone(Search):
+    """Nothing is known of the good points but that they are one cloud, so only what is plainly apart goes."""
+
+    row_screens = (copies.beyond_others, cells.bad, cells.doubtful)
+
+    def _aim(self, centre: Floats) -> tuple[Program, float]:
+        cloud = self.stage.cloud
+        typical = np.partition(cloud.distances(centre), len(cloud.points) // 2)[len(cloud.points) // 2]
+        level = float(tied_variances(cloud.points).max(initial=max(typical / max(cloud.width, 1), 1e-12)))
+        program = replace(
+            self.stage.program, target=level * np.eye(cloud.width), unit=level, price=_ALONE_PRICE
         )
+        return program, self.screened.size
 
-    def _screen_apart(self, candidate: Quadratic) -> bool:
-        screens, caution = self.screens, self.caution
-        clusters = evidence.clusters_apart(screens.cloud, candidate, self.model)
-        for score, threshold, count, distance in clusters:
-            large = screens.trimmed + count > caution.most_cluster * screens.size
-            bar = caution.far_apart if large else caution.apart + _PER_SHARE * count / screens.size
-            if distance >= bar:
-                screened = self._screen((score, threshold))
-                if distance >= _NO_SKEW:
-                    self.unclustered = screens.cloud.total
-                return screened
-        return False
+    def _cluster(self, score: Quadratic) -> Proposal | None:
+        return cluster.apart(self.stage, score)
 
-    def _screen_baseline_tail(self) -> bool:
-        """Screen rows that are far by the baseline's own tail. Says whether there is such a tail to go by."""
-        model = self.model
-        if model.baseline is None or self.settings.scale == "none":
-            return False
-        distance, profile = Quadratic.distance(self.centre), model.baseline.profile
-        size = max(float(self.program.target.trace()), 1.0)
-        # If all rows have spread out, that is no reason to call the outer ones bad.
-        widening = max(float(np.median(self.screens.scores(distance))) / (profile.typical_distance * size), 1)
-        self._screen((distance, profile.far_distance * size * widening))
-        return True
+    def _tail(self, run: Run) -> Proposal | None:
+        points = self.stage.cloud.points
+        self.core = find_core(points) if len(points) > FEW_ROWS else None
+        return (self.core and tail.off_core(self.stage, self.core)) or super()._tail(run)
 
-    def _screen_tail(self, run: Run) -> bool:
-        """Screen rows that are far by the tail of the rows that were kept."""
-        cloud = self.screens.cloud
-        if self.model.target is None and len(cloud.points) > FEW_ROWS:
-            self.core = find_core(cloud.points)
-            most_share = self.caution.most_cluster - self.screens.trimmed / self.screens.size
-            proposal = None if self.core is None else evidence.off_core(self.core, most_share, self.rows)
-            if proposal is not None:
-                return self._screen(proposal)
-        return self._screen(evidence.beyond_tail(cloud, run, self.rows))
+    def _finish(self, run: Run) -> Run:
+        """Told ε, trim as freely as the paper does, if that moves the mean at all."""
+        if not self.stage.told or self.screened.budget < 1:
+            return run
+        bold = self._solve(replace(self.stage.program, price=_TOLD_PRICE))
+        move = bold.moments.mean - run.moments.mean
+        return bold if move @ move > 2 * run.moments.covariance.trace() / run.moments.mass else run
 
-    def _screen(self, proposal: Proposal) -> bool:
-        if proposal is None or not self.screens.add(*proposal):
-            return False
-        cloud = self.screens.cloud
-        self.centre = held_median(cloud.points, self.centre, math.sqrt(self.model.rank), 2e-2)[0]
-        self._calibrate()
-        return True
+
+def search_for(working: Working, settings: Settings, rows: int) -> Search:
+    """The search that suits what the model knows."""
+    return (_Alone if working.model.target is None else _ToTarget)(working, settings, rows)

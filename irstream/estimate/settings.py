@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 
 from irstream.errors import InputError
@@ -22,8 +23,10 @@ class Settings:
     solver: str = "dual"
     iterations: int | None = None
     tol: float | None = None
-    missing: str = "skip"
+    missing: str = "auto"
     seed: int = 0
+    roles: Mapping[str, str] = field(default_factory=dict)
+    trusted: bool = False
 
     def __post_init__(self) -> None:
         epsilon = self.epsilon
@@ -34,13 +37,20 @@ class Settings:
             )
         _choose("scale", self.scale, "auto", "none")
         _choose("solver", self.solver, "dual", "sdp")
-        _choose("missing", self.missing, "skip", "error")
+        _choose("missing", self.missing, "auto", "skip", "keep", "error")
         _choose("two_sided", self.two_sided, True, False)
         if self.iterations is not None:
             check_count("iterations", self.iterations)
         check_count("seed", self.seed)
         if self.tol is not None and not (_between(self.tol, 0, math.inf) and self.tol > 0):
             raise InputError(f"tol must be a positive number, such as 1e-3, or None; got {self.tol!r}.")
+
+    @property
+    def units(self) -> str:
+        """How freely the model may choose its units: see `Prior`."""
+        if self.scale == "none" or self.isotropic:
+            return "common"
+        return "linear" if self.epsilon in ("lepski", 0) or self.iterations == 0 else "robust"
 
     @property
     def paper_exact(self) -> bool:

@@ -3,26 +3,40 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from irstream.arrays import Floats, Integers, Mask
+from irstream.model.gaps import without_nan
 from irstream.table.rows import Cells
+
+_GLANCE = 64  # rows that show most tables with gaps to have them
 
 
 class Surveyed(NamedTuple):
-    """What a survey found. A row is complete if it lacks only columns that are empty in every row seen."""
+    """What a survey found. A row is complete if it lacks only columns that are empty in every row seen.
+
+    `mean` is that of the complete rows, and `cell_mean` that of each column's cells, if any is missing.
+    `blank` rows have no value at all.
+    """
 
     size: int
     missing: Integers
     complete: int
     mean: Floats
     sample: Floats
+    cell_mean: Floats | None = None
+    blank: int = 0
 
     @property
     def empty(self) -> Mask:
         return self.missing == self.size
+
+    @property
+    def own_mean(self) -> Floats:
+        """Each column's mean over the cells that it has."""
+        return self.mean if self.cell_mean is None else self.cell_mean
 
 
 @dataclass(frozen=True)
@@ -44,28 +58,40 @@ class Survey:
     @staticmethod
     def rows(values: Floats, drawn: Integers) -> Surveyed:
         """The survey of some rows, of which those at the places `drawn` join the sample."""
-        missing = np.zeros(values.shape[1], np.int64)
+        count, width = values.shape
         with np.errstate(over="ignore", invalid="ignore"):
-            mean = np.einsum("ij->j", values, dtype=np.float64) / len(values)
+            mean = np.einsum("ij->j", values[:_GLANCE], dtype=np.float64)
+            if np.isfinite(mean).all():
+                mean = np.einsum("ij->j", values, dtype=np.float64) / count
         if np.isfinite(mean).all():
-            return Surveyed(len(values), missing, len(values), mean, values[drawn])
-        present = np.isfinite(values)
-        missing += len(values) - present.sum(0)
-        complete = np.asarray(present[:, missing < len(values)].all(1))
-        kept = np.where(present[complete], values[complete], np.float64(0))
-        kept /= max(len(kept), 1)  # before the sum, which could overflow
-        return Surveyed(len(values), missing, len(kept), kept.sum(0), values[drawn[complete[drawn]]])
+            return Surveyed(count, np.zeros(width, np.int64), count, mean, values[drawn])
+        gaps = ~np.isfinite(values)
+        rows, columns = np.divmod(np.flatnonzero(gaps), width)
+        missing, lacking = np.bincount(columns, minlength=width), np.bincount(rows, minlength=count)
+        complete = lacking == np.count_nonzero(missing == count)
+        zeroed = without_nan(values, gaps)
+        mean, cell_mean = _mean(zeroed[complete], complete.sum()), _mean(zeroed, count - missing)
+        blank = int(np.count_nonzero(lacking == width))
+        return Surveyed(count, missing, int(complete.sum()), mean, values[drawn], cell_mean, blank)
 
     def merge(self, left: Surveyed, right: Surveyed) -> Surveyed:
         # A side that lacks a whole column which the other side has holds no complete row after all.
         empty = left.empty & right.empty
-        sides = [side for side in (left, right) if (side.empty == empty).all()]
-        complete = sum(side.complete for side in sides)
-        mean = sides[0].mean if sides else np.zeros_like(left.mean)
-        if len(sides) == 2 and right.complete:
-            mean = mean + (right.mean / 2 - mean / 2) * (2 * right.complete / complete)
-        sample = np.concatenate([left.sample[:0], *(side.sample for side in sides)])
-        return Surveyed(left.size + right.size, left.missing + right.missing, complete, mean, sample)
+        ours, theirs = (side.complete * bool((side.empty == empty).all()) for side in (left, right))
+        missing, cell_mean = left.missing + right.missing, None
+        if missing.any():
+            cell_mean = _pooled(
+                left.own_mean, left.size - left.missing, right.own_mean, right.size - right.missing
+            )
+        return Surveyed(
+            left.size + right.size,
+            missing,
+            ours + theirs,
+            _pooled(left.mean, ours, right.mean, theirs),
+            np.concatenate((left.sample, right.sample)),
+            cell_mean,
+            left.blank + right.blank,
+        )
 
     def drawn(self, start: int, count: int) -> Integers:
         """Which of the `count` rows from position `start` on are drawn."""
@@ -78,6 +104,30 @@ class Survey:
         low, high = (stretches * stride).astype(np.int64), ((stretches + 1) * stride).astype(np.int64)
         positions = low + (scramble(stretches, self.seed) * (high - low)).astype(np.int64) - start
         return positions[(positions >= 0) & (positions < count)]
+
+
+@dataclass(frozen=True)
+class ChoosySurvey(Survey):
+    """A drawn row joins the sample only if it has the number of values that it `needs`."""
+
+    needs: int
+
+    def block(self, cells: Cells, start: int) -> Surveyed:
+        drawn = self.drawn(start, len(cells.values))
+        return self.rows(cells.values, drawn[np.isfinite(cells.values[drawn]).sum(1) >= self.needs])
+
+
+def _mean(zeroed: Floats, counts: Any) -> Floats:
+    counts = np.maximum(counts, 1)
+    with np.errstate(over="ignore", invalid="ignore"):
+        mean: Floats = np.einsum("ij->j", zeroed, dtype=np.float64) / counts
+    return mean if np.isfinite(mean).all() else (zeroed / counts).sum(0)  # a sum can overflow, and a mean not
+
+
+def _pooled(left: Floats, left_count: Any, right: Floats, right_count: Any) -> Floats:
+    share = right_count / np.maximum(left_count + right_count, 1)
+    half = (right / 2 - left / 2) * share
+    return np.where(share == 1, right, left + half + half)
 
 
 def scramble(counters: Integers, seed: int) -> Floats:

@@ -9,13 +9,13 @@ from functools import partial
 
 import numpy as np
 
-from irstream.arrays import Moments
+from irstream.arrays import Floats, Moments
 from irstream.estimate.loop import Program, Run, reweight
 from irstream.estimate.questions import Asking
-from irstream.estimate.screens import Screens
+from irstream.estimate.screens.screened import Screened
 from irstream.estimate.settings import Settings
 from irstream.estimate.weigh import Weigh, Weighed
-from irstream.estimate.working import Model
+from irstream.estimate.working import Working
 from irstream.model.rule import Rule
 from irstream.observer import observer
 from irstream.solvers.spectrum import largest
@@ -23,6 +23,7 @@ from irstream.solvers.spectrum import largest
 _MOST_PASSES = 12
 _SMALLEST_TOLERANCE = 0.02  # no table's covariance matches a model more closely, however many its rows
 _SCREENS_EASED = 1e6  # a slack of more ramps than this is for the screens, whose ramps are tiny
+_CRUMB = 0.25  # of one row's weight: too little to flag a row, or to be worth a read
 _NOTICEABLE = 0.3  # of the mean's own noise, which it then raises by 4%
 
 
@@ -30,50 +31,52 @@ _NOTICEABLE = 0.3  # of the mean's own noise, which it then raises by 4%
 class Outcome:
     """A rule, what it leaves of all rows, and its certificate.
 
-    `wanted` is what the screens would have left, as a share of the rows, had ε not held them back.
+    `weighed` is None where no pass was needed. `wanted` is what the screens would have left, as a share of
+    the rows, had ε not held them back.
     """
 
     rule: Rule
     run: Run
     moments: Moments
+    weighed: Weighed | None
     flagged: int
     gap: float
     tolerance: float
     wanted: Moments | None
 
     @classmethod
-    def of_whole(cls, screens: Screens, run: Run) -> Outcome:
-        """The outcome where the sample is the table."""
+    def of_whole(cls, screened: Screened, run: Run, values: Floats, asking: Weigh) -> Outcome:
+        """The outcome where the sample, these `values`, is the table."""
+        rule = rule_of(screened, run)
+        weighed = replace(asking, rule=rule).rows(values) if asking.units else None
         trimmed = 0 if run.solution is None else int(np.count_nonzero(run.solution.weights < 0.5))
-        flagged = screens.trimmed + trimmed
-        return cls(
-            rule_of(screens, run), run, run.moments, flagged, run.gap, run.program.tolerance, screens.wanted
-        )
+        flagged = weighed.flagged if weighed else screened.trimmed + trimmed
+        return cls(rule, run, run.moments, weighed, flagged, run.gap, run.program.tolerance, screened.wanted)
 
 
-def rule_of(screens: Screens, run: Run) -> Rule:
+def rule_of(screened: Screened, run: Run) -> Rule:
     """The screens and the solver's weights as one rule."""
-    return Rule(tuple(screens.cuts), run.cut())
+    return replace(screened.rule, cut=run.cut())
 
 
-def question(model: Model, rule: Rule, run: Run, rivals: Sequence[Run] = ()) -> Weigh:
+def question(asking: Weigh, rule: Rule, run: Run, rivals: Sequence[Run] = ()) -> Weigh:
     """The pass that measures a run's rule, and the means of other runs behind the same screens."""
-    return Weigh(model.frame, rule, _pivot(rule, run), tuple(rival.cut() for rival in rivals))
+    return replace(asking, rule=rule, pivot=_pivot(rule, run), rivals=tuple(rival.cut() for rival in rivals))
 
 
 def verify(
-    model: Model, screens: Screens, run: Run, rows: int, settings: Settings, weighed: Weighed | None = None
+    asking: Weigh, screened: Screened, run: Run, rows: int, settings: Settings, weighed: Weighed | None = None
 ) -> Asking[Outcome]:
     """Read all rows until the weights are feasible and the gap is small. `weighed` is a first measurement."""
     program, rule = (
-        replace(run.program, accuracy=settings.tol or _accuracy(model, run, rows)),
-        rule_of(screens, run),
+        replace(run.program, accuracy=settings.tol or _accuracy(screened.working, run, rows)),
+        rule_of(screened, run),
     )
-    tolerance, wanted = program.tolerance, screens.wanted
+    tolerance, wanted = program.tolerance, screened.wanted
     mass, corrected, eased, best = rows * (1 - program.epsilon), False, False, None
     for _ in range(_MOST_PASSES):
         if weighed is None:
-            weighed = yield question(model, rule, run)
+            weighed = yield question(asking, rule, run)
         if settings.epsilon == "lepski" and rule.cut is not None:
             # The grid's value was our own choice, so the share that the rule really trims serves as well.
             mass = weighed.moments.mass
@@ -82,10 +85,10 @@ def verify(
         if wanted is None and weighed.screened > rows - mass:
             wanted = weighed.moments.times(1 / rows)
         gap = _gap(program, rule, run, weighed, rows)
-        outcome = Outcome(rule, run, weighed.moments, weighed.flagged, gap, tolerance, wanted)
+        outcome = Outcome(rule, run, weighed.moments, weighed, weighed.flagged, gap, tolerance, wanted)
         slack = weighed.slack_for(mass * (1 - 1e-9))
         # Where no slack is enough, more rows than ε are beyond the reach of the arithmetic, and stay out.
-        feasible = weighed.moments.mass >= mass * (1 - 1e-8) or slack is None
+        feasible = weighed.moments.mass >= mass - min(1e-6 * rows, _CRUMB) or slack is None
         if feasible and (best is None or outcome.gap < best.gap):
             best = outcome
         noisy = not corrected and _centre_shows(rule, weighed, rows)
@@ -95,18 +98,18 @@ def verify(
         if slack is not None and (not feasible or (unspent and not eased)) and not noisy:
             rule, eased = replace(rule, slack=rule.slack + slack), True
         else:
-            run = observer().stage("correct", partial(_correct, program, screens, outcome, weighed, rows))
-            rule, corrected, eased = rule_of(screens, run), True, False
+            run = observer().stage("correct", partial(_correct, program, screened, outcome, weighed, rows))
+            rule, corrected, eased = rule_of(screened, run), True, False
         weighed = None
     return best or replace(outcome, gap=max(outcome.gap, 1.0))
 
 
-def _accuracy(model: Model, run: Run, rows: int) -> float:
+def _accuracy(working: Working, run: Run, rows: int) -> float:
     """The default accuracy on all rows: their noise, but no less than a corrected sample can resolve."""
     program = run.program
-    if model.target is None and program.price is not None:
+    if working.model.target is None and program.price is not None:
         return program.accuracy  # with no target to match, more rows do not make a smaller excess telling
-    noise = program.accuracy * model.noise(rows) / model.noise(len(model.points))
+    noise = program.accuracy * working.noise(rows) / working.noise(len(working.points))
     bias = program.epsilon / 2 if program.price is None else 0.0  # the paper's estimator has more itself
     return max(noise, program.accuracy / 4, _SMALLEST_TOLERANCE, bias)
 
@@ -145,14 +148,14 @@ def _gap(program: Program, rule: Rule, run: Run, weighed: Weighed, rows: int) ->
     return problem.gap(upper, lower)
 
 
-def _correct(program: Program, screens: Screens, outcome: Outcome, weighed: Weighed, rows: int) -> Run:
+def _correct(program: Program, screened: Screened, outcome: Outcome, weighed: Weighed, rows: int) -> Run:
     """Solve again on the sample, with its moments replaced by the table's as far as they were measured."""
-    cloud, share, run = screens.cloud, screens.size / rows, outcome.run
-    own = cloud.moments(outcome.rule.weights(cloud.points))
+    cloud, share, run = screened.cloud, screened.size / rows, outcome.run
+    own = cloud.moments(outcome.rule.weights(screened.values, cloud.points))
     correction = weighed.moments.times(share).minus(own)
     cloud = cloud.corrected(correction, share * (rows - weighed.screened))
     margin = math.sqrt(share * weighed.on_ramp) / 2  # so that the next pass most likely finds ε kept to
     budget = max(share * (run.program.epsilon * rows - weighed.screened) - margin, 0)
     program = replace(program, accuracy=0.6 * program.accuracy)
-    centre = screens.model.centre if program.exact else weighed.moments.mean
+    centre = screened.working.centre if program.exact else weighed.moments.mean
     return reweight(cloud, program, centre, budget, run.excess, run.solution)

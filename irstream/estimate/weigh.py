@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 import operator
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from irstream.arrays import Floats, Integers, Moments, complete_rows, squared_norms
-from irstream.model.rule import Cut, Frame, Quadratic, Rule, tiles, weights_from
+from irstream.arrays import Floats, Integers, Moments
+from irstream.estimate.totals import Totals
+from irstream.model.frame import Frame
+from irstream.model.gaps import Admission, Admitted
+from irstream.model.limits import Limits
+from irstream.model.rule import Cut, Quadratic, Rule, tiles, weights_from
 from irstream.table.rows import Cells
 
 # Severities are counted in bins that are 1/128 of a ramp wide near 0 and grow with the distance from it.
@@ -21,6 +26,8 @@ class Weighed(NamedTuple):
     """One rule's sums. `capped_sum` is Σ min(score, pivot) over the rows that no screen trims.
 
     `histogram` counts severities, and `rivals` holds each rival's total weight and then its weighted sum.
+    `totals` are those of the rows' own values, `doubted` their part that is in `doubtful` rows, and
+    `extremes` each column's negated lowest and highest kept value. Each is None unless it was asked for.
     """
 
     moments: Moments
@@ -29,6 +36,10 @@ class Weighed(NamedTuple):
     capped_sum: float
     histogram: Integers
     rivals: Floats
+    doubtful: int = 0
+    totals: Totals | None = None
+    doubted: Totals | None = None
+    extremes: Floats | None = None
 
     @property
     def on_ramp(self) -> int:
@@ -48,12 +59,30 @@ class Weighed(NamedTuple):
         return float(np.sinh(high))
 
 
+_JOINS: tuple[Any, ...] = (Moments.plus, *[operator.add] * 6, Totals.plus, Totals.plus, np.fmax)  # by field
+
+
+def _joined(join: Any, left: Any, right: Any) -> Any:
+    return right if left is None else left if right is None else join(left, right)
+
+
 @dataclass(frozen=True, eq=False)
 class Weigh:
-    """The sums under `rule`. The same read gives the means under `rivals`, the other runs of a grid."""
+    """The sums under `rule`. The same read gives the means under `rivals`, the other runs of a grid.
+
+    Attributes:
+        admission: None if every cell is known to be used.
+        units: Those in which to sum the rows' own values, where the points do not give these back.
+        doubtful: The limits outside which a kept row is counted as doubtful.
+        extremes: Whether to find the kept rows' range.
+    """
 
     frame: Frame
-    rule: Rule
+    admission: Admission | None
+    units: Frame | None
+    doubtful: Limits | None
+    extremes: bool
+    rule: Rule = field(default_factory=Rule)
     pivot: float = 0.0
     rivals: tuple[Cut[Quadratic] | None, ...] = ()
     label = "weights"
@@ -61,42 +90,46 @@ class Weigh:
     def block(self, cells: Cells, start: int) -> Weighed:
         return self.rows(cells.values)
 
-    @np.errstate(over="ignore", invalid="ignore")
     def rows(self, values: Floats) -> Weighed:
-        """The sums over the complete ones of some rows."""
-        moments, rivals = Moments.zero(self.frame.width), np.zeros((len(self.rivals), 1 + self.frame.width))
-        severities, screened, capped_sum = [], 0, 0.0
-        for tile in tiles(values):
-            points, norms = self._points(tile)
-            severity, of_screens, scores = self.rule.severities(points, norms)
-            passed = of_screens <= 0
-            moments = moments.plus(Moments.of(points, weights_from(severity)))
-            severities.append(severity)
-            screened += len(points) - int(passed.sum())
-            capped_sum += float(np.minimum(scores[passed], self.pivot).sum())
-            if self.rivals:
-                rivals += self._rival_sums(
-                    *((points, norms) if passed.all() else (points[passed], norms[passed]))
-                )
-        severity = np.concatenate(severities)
-        bins = np.clip(np.arcsinh(severity) * _PER_UNIT + _BINS // 2, 0, _BINS - 1).astype(np.intp)
-        histogram = np.bincount(bins, minlength=_BINS)
-        return Weighed(moments, screened, int((severity > 0.5).sum()), capped_sum, histogram, rivals)
+        """The sums over those of some rows that are used."""
+        admit = self.admission or (lambda tile: Admitted(tile, None))
+        return reduce(self.merge, (self._tile(admit(tile)) for tile in tiles(values)))
 
     @np.errstate(over="ignore", invalid="ignore")
     def merge(self, left: Weighed, right: Weighed) -> Weighed:
-        return Weighed._make([left.moments.plus(right.moments), *map(operator.add, left[1:], right[1:])])
+        return Weighed(*map(_joined, _JOINS, left, right))
 
-    def _points(self, values: Floats) -> tuple[Floats, Floats]:
-        """The complete rows in the frame, in float32 only if that can hold their squares, and their norms."""
-        points = self.frame.points(values)
-        norms = squared_norms(points)
-        if self.frame.active is not None or not np.isfinite(norms.sum()):
-            points = self.frame.points(complete_rows(values))
-            norms = squared_norms(points)
-        if points.dtype == np.float32 and not norms.sum() < 1e36:
-            return self._points(values.astype(float))
-        return points, norms
+    @np.errstate(over="ignore", invalid="ignore")
+    def _tile(self, rows: Admitted) -> Weighed:
+        values = rows.values
+        points, norms = self.frame.points_and_norms(values)
+        severity, of_screens, scores = self.rule.severities(values, points, norms)
+        passed, weights, flagged = of_screens <= 0, weights_from(severity), severity > 0.5
+        bins = np.clip(np.arcsinh(severity) * _PER_UNIT + _BINS // 2, 0, _BINS - 1).astype(np.intp)
+        weighed = Weighed(
+            Moments.of(points, weights),
+            len(points) - int(passed.sum()),
+            int((flagged if rows.blanked is None else flagged | rows.blanked).sum()),
+            float(np.minimum(scores[passed], self.pivot).sum()),
+            np.bincount(bins, minlength=_BINS),
+            self._rival_sums(points[passed], norms[passed]) if self.rivals else np.zeros(0),
+        )
+        if self.extremes:
+            kept = values[~flagged]
+            ends = [np.fmax.reduce(cells, initial=-np.inf) for cells in (-kept, kept)]
+            weighed = weighed._replace(extremes=np.array(ends, float))
+        if self.units is None:
+            return weighed
+        weighed = weighed._replace(totals=self._totals(self.units, values, weights))
+        if self.doubtful and (doubted := self.doubtful.touched(values) & ~flagged).any():
+            totals = self._totals(self.units, values[doubted], weights[doubted])
+            weighed = weighed._replace(doubtful=int(doubted.sum()), doubted=totals)
+        return weighed
+
+    def _totals(self, units: Frame, values: Floats, weights: Floats) -> Totals:
+        totals = Totals.of(units.standardise(values), weights)
+        overflowed = values.dtype == np.float32 and not np.isfinite(totals.second).all()
+        return self._totals(units, values.astype(float), weights) if overflowed else totals
 
     def _rival_sums(self, points: Floats, norms: Floats) -> Floats:
         weights = np.ones((len(self.rivals), len(points)), points.dtype)

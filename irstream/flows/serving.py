@@ -110,7 +110,7 @@ def _parameters(given: dict[str, Any], storage_options: StorageOptions) -> dict[
             )
     own = inspect.signature(check_flow.fn).parameters
     options = {key: value for key, value in given.items() if key not in own}
-    settings = {key: value for key, value in options.items() if key in ("epsilon", "seed")}
+    settings = {key: value for key, value in options.items() if key in ("epsilon", "roles", "seed")}
     reading = ReadOptions(**{key: options[key] for key in options.keys() - {*settings, "min_rows"}})
     check_arguments(
         reading,

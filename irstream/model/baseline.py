@@ -9,17 +9,16 @@ from typing import Any
 import numpy as np
 
 from irstream import documents
-from irstream.arrays import Floats, squared_norms
+from irstream.arrays import Floats
 from irstream.model.covariance import checked_covariance
 from irstream.model.profile import Profile
-from irstream.model.tails import spectral_noise
-from irstream.model.units import whitened
+from irstream.model.reference import Reference
+from irstream.model.roles import MEASUREMENT, checked_roles
+from irstream.model.shape import QUANTILES, Shape
 from irstream.model.variation import Variation
 from irstream.storage import Location, StorageOptions, read_file, redact, write_file
 
 VERSION = 2
-QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
-TAIL_SHARES = (0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001)
 _BY_COLUMN = ("mean", "missing_shares", "kurtosis", "quantiles")
 
 
@@ -31,8 +30,9 @@ class Baseline:
         columns: The columns' names.
         mean: The trusted rows' mean.
         covariance: Their covariance (Σ in the paper).
-        rows: How many complete rows the batch had.
+        rows: How many rows of the batch were used.
         epsilon: The share of them that were trimmed as gross errors.
+        roles: Each column's role: "measurement", "identifier", "code" or "angle".
         warnings: What the user should know about the fit. They are not saved.
         left_out: The reason for each column of the batch that was not used. It is not saved either.
     """
@@ -46,8 +46,9 @@ class Baseline:
     missing_shares: Floats = field(repr=False)
     kurtosis: Floats = field(repr=False)
     quantiles: Floats = field(repr=False)  # for each column, at `QUANTILES`
-    tail: Floats = field(repr=False)  # the `distances` that `TAIL_SHARES` of the rows exceed
-    profile: Profile = field(repr=False)
+    profile: Profile = field(repr=False)  # of the rows in their own units
+    roles: dict[str, str] = field(repr=False)
+    reference: Reference = field(repr=False)
     empty_columns: tuple[str, ...] = field(repr=False)  # without a value, or excluded, so not new in a batch
     chosen: bool = field(repr=False)  # whether the user chose the columns, so that a batch may have others
     warnings: tuple[str, ...] = ()
@@ -56,7 +57,7 @@ class Baseline:
 
     def save(self, path: Location, storage_options: StorageOptions = None) -> None:
         """Write the baseline to a path or URL, whole or not at all."""
-        content = {name: getattr(self, name).tolist() for name in (*_BY_COLUMN, "covariance", "tail")}
+        content = {name: getattr(self, name).tolist() for name in (*_BY_COLUMN, "covariance")}
         head = {
             "columns": list(self.columns),
             "named": self.named,
@@ -65,8 +66,10 @@ class Baseline:
             "empty_columns": list(self.empty_columns),
             "chosen": self.chosen,
             "variation": self.variation and self.variation.to_json(),
+            "roles": [self.roles[name] for name in self.columns],
         }
         document = {**head, "profile": self.profile._asdict(), **content}
+        document["reference"] = self.reference.to_json()
         write_file(path, documents.encode("baseline", VERSION, document), storage_options)
 
     @classmethod
@@ -78,18 +81,9 @@ class Baseline:
         )
 
 
-def distances(values: Floats, mean: Floats, covariance: Floats) -> Floats:
-    """Rows' squared whitened distances from the mean, which are 1 on average under the covariance."""
-    frame, target = whitened(mean, covariance)
-    with np.errstate(over="ignore", invalid="ignore"):
-        squares = squared_norms(frame.points(values.astype(float, copy=False)))
-    return np.fmin(squares / max(target.trace(), 1.0), 1e300)
-
-
 def covariance_noise(baseline: Baseline, rows: float, rank: float | None = None) -> float:
     """How far the covariance of so many good rows strays from the baseline's, in its worst direction."""
-    variance = (1 / rows + 1 / baseline.rows) * baseline.profile.noise_factor
-    return max(spectral_noise(rank or len(baseline.columns), variance), baseline.profile.noise_floor)
+    return baseline.profile.noise(rank or len(baseline.columns), 1 / rows + 1 / baseline.rows)
 
 
 def restrict(baseline: Baseline, positions: Sequence[int]) -> Baseline:
@@ -97,37 +91,47 @@ def restrict(baseline: Baseline, positions: Sequence[int]) -> Baseline:
     chosen = list(positions)
     if chosen == list(range(len(baseline.columns))):
         return baseline
-    profile, widening = baseline.profile, len(baseline.columns) / len(chosen)
-    if widening > 1:  # at worst, the columns left hold all of a row's distance, and tie in any number of rows
-        profile = profile._replace(far_distance=profile.far_distance * widening, copy_share=1.0)
+    columns = tuple(baseline.columns[position] for position in chosen)
     return replace(
         baseline,
-        columns=tuple(baseline.columns[position] for position in chosen),
+        columns=columns,
         covariance=baseline.covariance[np.ix_(chosen, chosen)],
-        tail=baseline.tail * widening,
-        profile=profile,
         variation=baseline.variation and baseline.variation.take(chosen),
+        roles={name: baseline.roles[name] for name in columns},
+        reference=baseline.reference.take(chosen),
         **{name: getattr(baseline, name)[chosen] for name in _BY_COLUMN},
     )
+
+
+def renamed(baseline: Baseline, columns: tuple[str, ...], named: bool) -> Baseline:
+    """The baseline with a batch's spelling of its columns."""
+    roles = dict(zip(columns, (baseline.roles[name] for name in baseline.columns), strict=True))
+    return replace(baseline, columns=columns, named=named, roles=roles)
 
 
 def _build(content: dict[str, Any]) -> Baseline:
     columns, rows = content["columns"], content["rows"]
     if not (isinstance(columns, list) and columns and all(isinstance(name, str) for name in columns)):
         raise ValueError("columns")
-    arrays: dict[str, Any] = {name: np.array(content[name], dtype=float) for name in (*_BY_COLUMN, "tail")}
-    shapes = {"quantiles": (len(columns), len(QUANTILES)), "tail": (len(TAIL_SHARES),)}
-    for name, array in arrays.items():
-        if array.shape != shapes.get(name, (len(columns),)) or not np.isfinite(array).all():
-            raise ValueError(name)
-    profile = Profile(**{name: float(value) for name, value in content["profile"].items()})
-    if not all(0 < value < np.inf for value in profile):
-        raise ValueError("profile")
+    width = len(columns)
+    shapes = {name: (width, len(QUANTILES)) if name == "quantiles" else (width,) for name in _BY_COLUMN}
+    arrays: dict[str, Any] = {name: documents.array(content[name], shapes[name]) for name in _BY_COLUMN}
+    profile, covariance = (
+        Profile.from_json(content["profile"]),
+        checked_covariance(content["covariance"], width),
+    )
     if type(rows) is not int or rows < 1 or not 0 <= content["epsilon"] < 1:
         raise ValueError("rows or epsilon")
+    if "reference" in content:
+        roles, reference = content["roles"], Reference.from_json(content["reference"], width)
+    else:  # version 1 took the trusted rows for one cloud of measurements
+        shape = Shape.from_json({**content, "floor": [0] * width}, width)
+        roles, reference = [MEASUREMENT] * width, Reference.of_shape(shape)
     return Baseline(
         columns=tuple(columns),
-        covariance=checked_covariance(content["covariance"], len(columns)),
+        covariance=covariance,
+        roles=checked_roles(dict(zip(columns, roles, strict=True))),
+        reference=reference,
         rows=rows,
         epsilon=float(content["epsilon"]),
         named=bool(content["named"]),

@@ -1,25 +1,31 @@
-"""How suspect a row is, whether to flag it, and which columns are to blame."""
+"""How suspect a row is, whether to flag it, and why."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from irstream.arrays import Floats, Integers, Mask, squared_norms
-from irstream.model.rule import Frame, Likeness, Quadratic, Rule, tiles, weights_from
+from irstream.arrays import Floats, Mask, squared_norms
+from irstream.model.blame import RARE, Blame, by_relation, ranked
+from irstream.model.frame import Frame
+from irstream.model.gaps import Admission, Admitted
+from irstream.model.limits import Copies, Limits
+from irstream.model.populations import Populations
+from irstream.model.rule import Quadratic, Rule, tiles, weights_from
 from irstream.solvers.spectrum import leading
 
-BLAMED = 3
-_FURTHER_BLAME = 3.5  # standard deviations, for any column after the first
 _FARTHEST = 1e30
+_NAMED = 3
+_CLOUD_SHARE = 0.5  # of a distance, where there are populations too: see benchmarks/accuracy.py
 
 
 class Judgement(NamedTuple):
     """For each row: its weight from 0 to 1, its score, and whether it is flagged.
 
-    An incomplete row has weight 0 and score NaN, and is not flagged.
+    A row that is skipped has weight 0 and score NaN, and is not flagged.
     """
 
     weights: Floats
@@ -27,16 +33,52 @@ class Judgement(NamedTuple):
     flagged: Mask
 
 
-class Blame(NamedTuple):
-    """For each row, up to `BLAMED` columns, most to blame first, and how far off each is.
+@dataclass(frozen=True, eq=False)
+class Gauge:
+    """Measures how far a row is from the good rows, in a frame that need not be the rule's."""
 
-    `deviations` is signed, in standard deviations from what the row's other columns predict. Unused places
-    hold column −1. `copied` marks rows that are flagged as repeats of one row.
-    """
+    frame: Frame
+    centre: Floats
+    whitening: Floats
+    excess: Quadratic
+    populations: Populations | None
 
-    columns: Integers
-    deviations: Floats
-    copied: Mask
+    @classmethod
+    def build(
+        cls,
+        frame: Frame,
+        centre: Floats,
+        shape: Floats,
+        excess: Floats,
+        populations: Populations | None = None,
+    ) -> Gauge:
+        """From the good rows' `shape`, a regular covariance, and the `excess` of all rows over them.
+
+        The excess is in multiples of its noise. It counts only as far as it stands out.
+        """
+        values, vectors = leading(excess, 12)
+        gains = np.maximum(values - 1, 0)
+        gains /= max(gains.sum(), 1)
+        gains /= np.einsum("ij,ij->j", vectors, shape @ vectors)
+        whitening = np.linalg.inv(np.linalg.cholesky(shape)).T
+        return cls(frame, centre, whitening, Quadratic(centre, vectors, gains / 2, 0.0), populations)
+
+    def __call__(self, values: Floats) -> Floats:
+        """Squared distances, which are about 1 for a good row."""
+        points, norms = self.frame.points_and_norms(values)
+        white = (points - self.centre.astype(points.dtype)) @ self.whitening.astype(points.dtype)
+        squares: Floats = squared_norms(white) / max(len(self.centre), 1) + self.excess(points, norms)
+        if self.populations is None:
+            return squares
+        apart = self.populations(values) / max(self.populations.level(0.4), 1e-3)
+        return _CLOUD_SHARE * squares + (1 - _CLOUD_SHARE) * apart
+
+    def offsets(self, values: Floats) -> tuple[Floats, Floats]:
+        """Standardised rows less the centre, and the good rows' precision matrix in those units."""
+        mixing = np.eye(len(self.centre)) if self.frame.whitening is None else self.frame.whitening
+        root = mixing @ self.whitening
+        standard = np.clip(self.frame.standardise(values), -_FARTHEST, _FARTHEST)
+        return standard - np.linalg.solve(mixing.T, self.centre), root @ root.T
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,97 +86,87 @@ class Judge:
     """Judges rows of the fitted columns. It is small and picklable, so that workers can run it."""
 
     columns: tuple[str, ...]
+    admission: Admission
+    units: Frame
     frame: Frame
     rule: Rule
-    centre: Floats
-    whitening: Floats
-    excess: Quadratic
-
-    @classmethod
-    def build(
-        cls, columns: tuple[str, ...], frame: Frame, rule: Rule, centre: Floats, shape: Floats, excess: Floats
-    ) -> Judge:
-        """From the good rows' `shape`, a regular covariance, and the `excess` of all rows over them.
-
-        The excess is in multiples of its noise. It counts in the score only as far as it stands out.
-        """
-        values, vectors = leading(excess, 12)
-        gains = np.maximum(values - 1, 0)
-        gains /= max(gains.sum(), 1)
-        gains /= np.einsum("ij,ij->j", vectors, shape @ vectors)
-        whitening = np.linalg.inv(np.linalg.cholesky(shape)).T
-        return cls(columns, frame, rule, centre, whitening, Quadratic(centre, vectors, gains / 2, 0.0))
+    limits: Limits
+    gauge: Gauge
 
     def __call__(self, values: Floats) -> Judgement:
         """Judge a block."""
         parts = [self._tile(tile) for tile in tiles(values)]
         return Judgement(*(np.concatenate(field) for field in zip(*parts, strict=True)))
 
+    def flags(self, values: Floats) -> Mask:
+        """The flags alone, at less cost."""
+        parts = (self.admission(tile) for tile in tiles(values))
+        return np.concatenate([_spread(self._weigh(rows)[1], rows.used, False) for rows in parts])
+
     @np.errstate(over="ignore", invalid="ignore")
     def _tile(self, values: Floats) -> Judgement:
-        points = self.frame.points(values)
-        norms = squared_norms(points)
-        complete = np.isfinite(norms)
-        if self.frame.active is not None or not complete.all():
-            complete = np.asarray(np.isfinite(values).all(1))
-            if points.dtype == np.float32 and not np.isfinite(norms[complete]).all():
-                return self._tile(values.astype(float))
-        weights = np.where(complete, weights_from(self.rule.severities(points, norms)[0]), 0)
-        white = (points - self.centre.astype(points.dtype)) @ self.whitening.astype(points.dtype)
-        squares = squared_norms(white) / len(self.centre) + self.excess(points, norms)
+        rows = self.admission(values)
+        weights, flagged = self._weigh(rows)
+        squares = self.gauge(rows.values)
+        if self.limits:
+            beyond = self.limits(values if rows.used is None else values[rows.used])
+            squares = squares + np.where(beyond > 0, np.expm1(beyond), 0) ** 2
         distance = np.sqrt(np.fmin(squares, _FARTHEST**2))
-        flagged = complete & (weights < 0.5)
         scores = np.where(flagged, 1 + distance, np.minimum(distance / (1 + distance), 1 - 1e-9))
-        return Judgement(weights, np.where(complete, scores, np.nan), flagged)
+        return Judgement(
+            _spread(weights, rows.used, 0),
+            _spread(scores, rows.used, np.nan),
+            _spread(flagged, rows.used, False),
+        )
 
+    def _weigh(self, rows: Admitted) -> tuple[Floats, Mask]:
+        weights = weights_from(
+            self.rule.severities(rows.values, *self.frame.points_and_norms(rows.values))[0]
+        )
+        return weights, (weights < 0.5) if rows.blanked is None else (weights < 0.5) | rows.blanked
+
+    @np.errstate(over="ignore", invalid="ignore")
     def blame(self, values: Floats) -> Blame:
-        """The columns to blame in some complete rows.
-
-        The first is the one that the others predict worst. It is then set aside, and so on.
-        """
-        count, frame = len(values), self.frame
-        mixing = np.eye(len(self.centre)) if frame.whitening is None else frame.whitening
-        root = mixing @ self.whitening
-        precision = root @ root.T
-        with np.errstate(over="ignore", invalid="ignore"):
-            standard = np.clip(frame.standardise(values.astype(float)), -_FARTHEST, _FARTHEST)
-        pulls = (standard @ mixing - self.centre) @ self.whitening @ root.T
-        certainty = np.tile(precision.diagonal(), (count, 1))
-        columns, deviations = np.full((count, BLAMED), -1), np.zeros((count, BLAMED))
-        rows, going = np.arange(count), np.ones(count, bool)
-        removed: list[tuple[Integers, Floats]] = []
-        for place in range(min(BLAMED, len(precision))):
-            off = pulls / np.sqrt(np.maximum(certainty, 1e-9 * precision.diagonal()))
-            for earlier, _ in removed:
-                off[rows, earlier] = 0
-            worst = np.abs(off).argmax(1)
-            size = off[rows, worst]
-            if place:  # what is left of a gross first error is rounding
-                going &= np.abs(size) >= np.maximum(_FURTHER_BLAME, 1e-9 * np.abs(deviations[:, 0]))
-            columns[going, place] = (worst if frame.active is None else frame.active[worst])[going]
-            deviations[going, place] = size[going]
-            link = precision[worst] - sum(other * other[rows, worst, None] for _, other in removed)
-            link /= np.sqrt(np.maximum(link[rows, worst, None], 1e-300))
-            pulls, certainty = pulls - link * size[:, None], certainty - link**2
-            removed.append((worst, link))
-        return Blame(columns, deviations, self._copied(standard @ mixing))
+        """The columns to blame in some flagged rows: first by each cell's own rarity, then by relations."""
+        values = np.where(np.isfinite(values), values, np.nan).astype(float)
+        sizes, frame = np.clip(self.units.standardise(values), -_FARTHEST, _FARTHEST), self.gauge.frame
+        among = np.arange(values.shape[1]) if frame.active is None else frame.active
+        offsets, precision = self.gauge.offsets(values)
+        rare = self.limits.outside(values)
+        # A column that has limits has a standard of its own for what is rare.
+        limitless = np.isinf(self.limits.low) | np.isinf(self.limits.high)
+        rare[:, among] |= (np.abs(offsets) > RARE) & limitless[among] & (np.abs(sizes[:, among]) > RARE)
+        related, blamed = np.zeros(values.shape), np.asarray(rare.any(1))
+        excused = rare[:, among] | np.isnan(offsets)
+        if frame.scales is not None:
+            excused |= frame.scales.level[among]
+        related[:, among] = by_relation(offsets, excused, precision, blamed)
+        copied = np.zeros(len(values), bool)
+        for screen in self.rule.row_screens:
+            if isinstance(screen.score, Copies):
+                copied |= (screen.score(values) > 0) & ~blamed
+        return ranked(np.where(rare, sizes, 0), related, copied)
 
     def reasons(self, values: Floats) -> list[str]:
         """One plain phrase for each of some flagged rows, such as "price too high (+8.1 sd)"."""
         reasons = []
         for tile in tiles(values):
-            for columns, deviations, copied in zip(*self.blame(tile), strict=True):
+            blame = self.blame(tile)
+            for columns, deviations, copied in zip(*(field.tolist() for field in blame), strict=True):
                 parts = [
                     f"{self.columns[column]} too {'high' if size > 0 else 'low'} ({size:+.3g} sd)"
                     for column, size in zip(columns, deviations, strict=True)
                     if column >= 0
                 ]
+                parts[_NAMED:] = ["and other columns"] * (len(parts) > _NAMED)
                 reasons.append("one of many copies of the same row" if copied else "; ".join(parts))
         return reasons
 
-    def _copied(self, points: Floats) -> Mask:
-        copied = np.zeros(len(points), bool)
-        for screen in self.rule.screens:
-            if isinstance(screen.score, Likeness):
-                copied |= screen.score(points, squared_norms(points)) > screen.threshold
-        return copied
+
+def _spread(results: NDArray[Any], used: Mask | None, skipped: float) -> NDArray[Any]:
+    """The used rows' results among those of all rows."""
+    if used is None:
+        return results
+    spread = np.full(len(used), skipped, results.dtype)
+    spread[used] = results
+    return spread

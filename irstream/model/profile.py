@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from irstream.arrays import Floats, Moments, squared_norms
-from irstream.model.tails import commonest, copy_radius, noise_margin, spectral_noise, tail_limit
-from irstream.model.units import RIDGE, whitened
+from irstream.model.tails import noise_margin, spectral_noise, tail_limit
+from irstream.model.units import RIDGE
 from irstream.solvers.spectrum import largest
 
 _SPLITS = 7
@@ -34,11 +34,20 @@ class Profile(NamedTuple):
     far_distance: float
     copy_share: float
 
+    @classmethod
+    def from_json(cls, content: dict[str, Any]) -> Profile:
+        profile = cls(**{name: float(value) for name, value in content.items()})
+        if not all(0 < value < np.inf for value in profile):
+            raise ValueError("profile")
+        return profile
 
-def measure_profile(values: Floats, mean: Floats, covariance: Floats, rows: int) -> Profile:
-    """From a sample of the `rows` trusted rows, and the mean and covariance of them all."""
-    frame, target = whitened(mean, covariance)
-    points = frame.points(values.astype(float))
+    def noise(self, rank: float, variance: float) -> float:
+        """How far good rows' covariance strays in its worst direction. `variance` is 1 / rows, summed."""
+        return max(spectral_noise(rank, variance * self.noise_factor), self.noise_floor)
+
+
+def measure_profile(points: Floats, target: Floats, rows: int, copy_share: float) -> Profile:
+    """From a sample of the `rows` trusted rows, centred and whitened so that their covariance is `target`."""
     norms, count = squared_norms(points), len(points)
     size = max(float(target.trace()), 1.0)
     unseen = norms / np.maximum(
@@ -46,14 +55,13 @@ def measure_profile(values: Floats, mean: Floats, covariance: Floats, rows: int)
     )  # as if the covariance had been fitted without the row
     # Real tails make the noise itself vary from batch to batch, so they get a margin.
     margin = noise_margin(norms, target)
-    point, distances = commonest(points, norms)
     return Profile(
         noise_factor=max(_split_noise(points, target), 1.0) * margin,
         noise_floor=_FLOOR * margin,
         worst_tail=max(largest((points.T * norms) @ points / count) / (size + 2), 1.0),
         typical_distance=max(float(np.median(unseen)) / size, 0.01),
         far_distance=min(tail_limit(unseen) / size, 1e12),
-        copy_share=float(np.mean(distances <= copy_radius(point))),
+        copy_share=copy_share,
     )
 
 

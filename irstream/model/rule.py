@@ -8,81 +8,20 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from irstream.arrays import Floats, Integers, squared_norms
+from irstream.arrays import Floats, squared_norms
 
 Score = Callable[[Floats, Floats], Floats]  # of some points, given their squared lengths
-S = TypeVar("S", bound=Score, covariant=True)
+RowScore = Callable[[Floats], Floats]  # of some rows, in the data's own units
+S = TypeVar("S", bound=Score | RowScore, covariant=True)
 
 _TILE_CELLS = 600_000  # stays in the shared cache; smaller tiles lose more to Python than they gain
 _TILE_ROWS = 1024
-_SINGLE_RANGE = (1e-15, 1e15)  # scales for which float32 can hold the products
 
 
 def tiles(values: Floats) -> Iterator[Floats]:
     """The rows in slices that stay in the cache, and bound how many float32 terms meet in one sum."""
-    step = min(max(_TILE_CELLS // values.shape[1], _TILE_ROWS, values.shape[1]), 8 * _TILE_ROWS)
+    step = min(max(_TILE_CELLS // max(values.shape[1], 1), _TILE_ROWS, values.shape[1]), 8 * _TILE_ROWS)
     return (values[start : start + step] for start in range(0, max(len(values), 1), step))
-
-
-@dataclass(frozen=True, eq=False)
-class Frame:
-    """Working units: a row x becomes the point ((x − anchor) / scale) @ whitening.
-
-    `active` lists the columns that take part, if not all do. The others stay at their anchor.
-    """
-
-    anchor: Floats
-    scale: Floats
-    whitening: Floats | None = None
-    active: Integers | None = None
-
-    @property
-    def width(self) -> int:
-        """The number of a point's coordinates."""
-        return len(self.anchor if self.active is None else self.active)
-
-    def standardise(self, values: Floats) -> Floats:
-        """(x − anchor) / scale, in the precision of the values where that is safe."""
-        anchor, scale = self.anchor, self.scale
-        if self.active is not None:
-            values, anchor, scale = values.take(self.active, axis=1), anchor[self.active], scale[self.active]
-        single = (
-            values.dtype == np.float32 and _SINGLE_RANGE[0] < scale.min() <= scale.max() < _SINGLE_RANGE[1]
-        )
-        if not single:
-            standard: Floats = values - anchor
-            standard /= scale
-            return standard
-        rounded = anchor.astype(np.float32)
-        standard = np.subtract(values, rounded)
-        if (rounded != anchor).any():
-            standard -= (anchor - rounded).astype(np.float32)
-        standard /= scale.astype(np.float32)
-        return standard
-
-    def points(self, values: Floats) -> Floats:
-        """Rows in working units. A row too large for them has entries that are not finite."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            standard = self.standardise(values)
-            return standard if self.whitening is None else standard @ self.whitening.astype(standard.dtype)
-
-    def restore(self, mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:
-        """A mean and a covariance of points, in the data's own units."""
-        if self.whitening is not None:
-            inverse = np.linalg.inv(self.whitening)
-            mean, covariance = mean @ inverse, inverse.T @ covariance @ inverse
-        mean, covariance = self.widen(mean), self.widen(self.widen(covariance).T)
-        with np.errstate(over="ignore", invalid="ignore"):
-            half = covariance / 2 * self.scale * self.scale[:, None]
-            return self.anchor + self.scale * mean, half + half.T
-
-    def widen(self, numbers: Floats) -> Floats:
-        """Numbers for the active columns along the last axis, with 0 for each other column."""
-        if self.active is None:
-            return numbers
-        wide = np.zeros((*numbers.shape[:-1], len(self.anchor)))
-        wide[..., self.active] = numbers
-        return wide
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,16 +55,6 @@ class Quadratic:
         """Half the score's gradient."""
         centred = points - self.centre
         return self.radial * centred + (centred @ self.directions * self.gains) @ self.directions.T
-
-
-@dataclass(frozen=True, eq=False)
-class Likeness:
-    """The score that finds copies of one point: minus the squared distance from it."""
-
-    point: Floats
-
-    def __call__(self, points: Floats, norms: Floats) -> Floats:
-        return -Quadratic.distance(self.point)(points, norms)
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,20 +96,24 @@ class TabulatedCut(Cut[Quadratic]):
 class Rule:
     """A row's weight, between 0 and 1: what the most severe cut leaves of it.
 
-    `screens` trim rows that are plainly apart, and `cut` is the solver's. `slack` eases all of them by so
-    many ramps, which brings the trimmed total within ε on rows that the coordinator has not seen.
+    `row_screens` and `screens` trim rows that are plainly apart, by their values and by their points, and
+    `cut` is the solver's. `slack` eases all of them by so many ramps,
+    which brings the trimmed total within ε on rows that the coordinator has not seen.
     """
 
+    row_screens: tuple[Cut[RowScore], ...] = ()
     screens: tuple[Cut[Score], ...] = ()
     cut: Cut[Quadratic] | None = None
     slack: float = 0.0
 
-    def severities(self, points: Floats, norms: Floats) -> tuple[Floats, Floats, Floats]:
+    def severities(self, values: Floats, points: Floats, norms: Floats) -> tuple[Floats, Floats, Floats]:
         """Each point's severity, the part of it that comes from the screens, and the solver's score."""
         screened = np.full(len(points), -np.inf)
         with np.errstate(over="ignore", invalid="ignore"):
             for screen in self.screens:
                 screened = np.maximum(screened, screen.severity(screen.score(points, norms)))
+            for row_screen in self.row_screens:
+                screened = np.maximum(screened, row_screen.severity(row_screen.score(values)))
             if self.screens:
                 screened[np.isnan(screened)] = np.inf  # a row so far out that its score overflowed
             if self.cut is None:
@@ -188,9 +121,9 @@ class Rule:
             scores = self.cut.score(points, norms)
             return np.fmax(screened, self.cut.severity(scores)) - self.slack, screened - self.slack, scores
 
-    def weights(self, points: Floats) -> Floats:
+    def weights(self, values: Floats, points: Floats) -> Floats:
         """Each point's weight."""
-        return weights_from(self.severities(points, squared_norms(points))[0])
+        return weights_from(self.severities(values, points, squared_norms(points))[0])
 
 
 def weights_from(severity: Floats) -> Floats:

@@ -93,17 +93,3 @@ def tail_limit(distances: Floats, rows: int = 1) -> float:
     slope = math.log(far / near) / math.log(inner / outer)
     limit = far * math.exp(min(slope * math.log(outer / count / min(_RARITY, _ROWS_BEYOND / rows)), 40))
     return float(max(limit, ordered[count // 2] + _SURELY_NEAR))
-
-
-def commonest(points: Floats, norms: Floats) -> tuple[Floats, Floats]:
-    """The point that is repeated most, and each point's squared distance from it."""
-    keys = points @ np.sin(np.arange(1.0, points.shape[1] + 1))  # differs between points, bar an accident
-    order = keys.argsort()
-    starts = np.flatnonzero(np.diff(keys[order], prepend=-np.inf) > 1e-10)
-    point = points[order[starts[np.diff(starts, append=len(keys)).argmax()]]]
-    return point, norms - 2 * (points @ point) + point @ point
-
-
-def copy_radius(point: Floats) -> float:
-    """The squared distance within which a row is a copy of the point, float32 rounding included."""
-    return float(1e-5 * (1 + point @ point))

@@ -83,7 +83,9 @@ def _table(result: Estimate | pd.DataFrame) -> pd.DataFrame:
         return result
     means = {"column": result.columns, "mean": result.mean, "plain_mean": result.plain_mean}
     facts = {name: getattr(result, name) for name in _FACTS}
-    return pd.DataFrame({**means, **facts, "warnings": " ".join(result.warnings)})
+    more = {"strict_mean": result.strict_mean, "doubtful_rows": result.doubtful_rows}
+    by_column = {"count": list(result.counts.values()), "role": list(result.roles.values())}
+    return pd.DataFrame({**means, **facts, "warnings": " ".join(result.warnings), **more, **by_column})
 
 
 def _dataset(result: Estimate | pd.DataFrame) -> xarray.Dataset:
@@ -92,7 +94,7 @@ def _dataset(result: Estimate | pd.DataFrame) -> xarray.Dataset:
     if isinstance(result, Estimate):
         mean = result.to_xarray()
         dataset = mean if isinstance(mean, xarray.Dataset) else mean.to_dataset(name=mean.name or "mean")
-        facts = {name: getattr(result, name) for name in (*_FACTS, "warnings")}
+        facts = {name: getattr(result, name) for name in (*_FACTS, "doubtful_rows", "warnings")}
         return dataset.assign_attrs({f"irstream_{name}": fact for name, fact in facts.items()})
     columns = result["column"].unique().tolist()
     groups = result.iloc[:: len(columns)]

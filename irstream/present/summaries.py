@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from irstream.estimate.result import Estimate
+from irstream.estimate.sample import MOST_SKIPPED
+from irstream.model.roles import MEASUREMENT
 from irstream.storage import Location, redact
-from irstream.text.wording import listing
+from irstream.text.wording import listing, percent
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     from irstream import Baseline, Cleaned, Verdict
 
 _MOST_LINES, _MOST_NAMES = 20, 20
+_SLIGHT = 0.01  # standard deviations by which two means may differ without a word
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,9 @@ def of_baseline(baseline: Baseline, output: Location) -> Summary:
     """The summary of a baseline that was saved."""
     lead = f"Saved the baseline of {_count(baseline.rows, 'row')} to {redact(output)}."
     columns = f"It has {_count(len(baseline.columns), 'column')}: {_names(baseline.columns)}."
-    return Summary([lead, columns, *_left_out(baseline.left_out)], warnings=baseline.warnings)
+    return Summary(
+        [lead, columns, *_roles(baseline.roles), *_left_out(baseline.left_out)], warnings=baseline.warnings
+    )
 
 
 def of_verdict(verdict: Verdict) -> Summary:
@@ -61,24 +66,43 @@ def of_cleaned(cleaned: Cleaned, output: Location, quarantine: Location) -> Summ
     estimate = _of_estimate(cleaned.estimate)
     kept = f"Kept {_count(cleaned.kept_rows, 'row')} in {redact(output)}."
     quarantined = f"Quarantined {_count(cleaned.quarantined_rows, 'row')} in {redact(quarantine)}."
-    return replace(estimate, lead=[*estimate.lead, kept, quarantined])
+    skipped, rows = cleaned.estimate.skipped_rows, cleaned.kept_rows + cleaned.quarantined_rows
+    gaps = (
+        f"{percent(skipped / rows)} of the rows ({skipped:,}) lack a value, and were quarantined for that "
+        "alone. To judge them on the cells that they have, pass --missing keep."
+    )
+    lead = [gaps] * (skipped > MOST_SKIPPED * rows) + [*estimate.lead, kept, quarantined]
+    return replace(estimate, lead=lead)
 
 
 def _of_estimate(estimate: Estimate) -> Summary:
     shown, notes = np.arange(len(estimate.columns)), []
+    deviations = np.sqrt(np.abs(estimate.covariance.diagonal()))
     if len(shown) > _MOST_LINES:
         with np.errstate(all="ignore"):
-            change = np.abs(estimate.mean - estimate.plain_mean) / np.sqrt(estimate.covariance.diagonal())
+            change = np.abs(estimate.mean - estimate.plain_mean) / deviations
         shown = np.sort(np.argsort(-np.nan_to_num(change), kind="stable")[:_MOST_LINES])
         notes.append(f"Of {len(estimate.columns):,} columns, these are the {_MOST_LINES} that differ most.")
-    lines = [(estimate.columns[i], _number(estimate.mean[i]), _number(estimate.plain_mean[i])) for i in shown]
+    figures = {"robust mean": estimate.mean, "plain mean": estimate.plain_mean}
+    lead = [_bad_rows(estimate.flagged_rows, estimate.rows)]
+    if estimate.doubtful_rows:
+        lead.append(
+            f"Doubtful: {_count(estimate.doubtful_rows, 'far row')}, kept since a long tail or a second "
+            "population looks the same."
+        )
+        if (np.abs(estimate.mean - estimate.strict_mean) > _SLIGHT * deviations).any():
+            figures["without doubtful"] = estimate.strict_mean
+    cells = {title: [_number(values[at]) for at in shown] for title, values in figures.items()}
+    counts = list(estimate.counts.values())
+    if min(counts) < estimate.rows:
+        cells["cells"] = [f"{counts[at]:,}" for at in shown]
+    lines = zip((estimate.columns[at] for at in shown), *cells.values(), strict=True)
     if estimate.skipped_rows:
         gaps = sorted(estimate.missing.items(), key=lambda item: -item[1])
         by_column = _names([f"{name} ({count:,})" for name, count in gaps if name not in estimate.left_out])
         notes.append(f"Skipped {_count(estimate.skipped_rows, 'row')} for missing values in: {by_column}.")
-    lead = [_bad_rows(estimate.flagged_rows, estimate.rows)]
-    table = [("column", "robust mean", "plain mean"), *lines]
-    return Summary(lead, table, notes + _left_out(estimate.left_out), estimate.warnings)
+    notes += _roles(estimate.roles) + _left_out(estimate.left_out)
+    return Summary(lead, [("column", *cells), *lines], notes, estimate.warnings)
 
 
 def _of_groups(table: pd.DataFrame) -> Summary:
@@ -108,6 +132,17 @@ def _bad_rows(flagged: int, rows: int) -> str:
         return f"No row is flagged as bad, of {rows:,}."
     share = np.format_float_positional(100 * flagged / rows, precision=2, fractional=False, trim="-")
     return f"About {share}% of these rows are bad: {flagged:,} of {rows:,}."
+
+
+def _roles(roles: Mapping[str, str]) -> list[str]:
+    taken = [
+        f"{role}s: {_names([name for name, its in roles.items() if its == role])}"
+        for role in dict.fromkeys(roles.values())
+        if role != MEASUREMENT
+    ]
+    return [f"Taken as {'; as '.join(taken)}. Only gross faults count there. --role changes that."] * bool(
+        taken
+    )
 
 
 def _left_out(left_out: Mapping[str, str]) -> list[str]:

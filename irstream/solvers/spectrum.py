@@ -28,6 +28,8 @@ def leading(matrix: Floats, count: int, two_sided: bool = False) -> tuple[Floats
 
 def largest(matrix: Floats, two_sided: bool = False) -> float:
     """The largest eigenvalue or, with `two_sided`, the spectral norm."""
+    if not len(matrix):
+        return 0.0
     if len(matrix) > _DENSE_COLUMNS:
         return float(leading(matrix, 1, two_sided)[0][0])
     values = np.linalg.eigvalsh(matrix)

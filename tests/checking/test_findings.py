@@ -144,7 +144,7 @@ def test_bad_rows_are_placed_with_one_more_read_at_most(baseline, batch, tmp_pat
     rough = irstream.check(store, baseline)
     assert re.search(r"roughly between rows 40,10\d and 44,09\d", rough.findings[0].message)
     assert rough.estimate.passes == 2
-    store[40_000, 1] = np.nan
+    store[40_000] = np.nan
     with observing(dirty := Reads()):
         verdict = irstream.check(store, baseline)
     assert verdict.findings[0].message == (

@@ -82,14 +82,18 @@ def test_rare_gaps_in_many_columns_add_up(frame, named):
     assert irstream.check(batch, named).findings[0].value == pytest.approx(0.04)
 
 
-@pytest.mark.parametrize("case", ["no values", "no complete row"])
-def test_a_batch_with_nothing_to_estimate_fails(case, frame, named, tmp_path):
-    batch = frame(100)
-    batch.iloc[::2, 0] = batch.iloc[1::2, 1] = np.nan
-    verdict = irstream.check(
-        batch * np.nan if case == "no values" else batch, named, report=tmp_path / "r.html"
-    )
+def test_a_batch_with_nothing_to_estimate_fails(frame, named, tmp_path):
+    verdict = irstream.check(frame(100) * np.nan, named, report=tmp_path / "r.html")
     assert (verdict.status, verdict.findings[0].kind, verdict.estimate) == ("fail", "missing", None)
+
+
+def test_a_batch_with_no_complete_row_is_still_judged(frame, named, tmp_path):
+    batch = frame(1000)
+    batch.iloc[::2, 0] = batch.iloc[1::2, 1] = np.nan
+    batch.iloc[:100, 2] += 1000
+    verdict = irstream.check(batch, named, report=tmp_path / "r.html")
+    assert [finding.kind for finding in verdict.findings] == ["contamination", "missing"]
+    assert (verdict.estimate.rows, verdict.estimate.flagged_rows) == (1000, 100)
 
 
 def test_a_batch_without_rows_is_refused(frame, named):

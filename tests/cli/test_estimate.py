@@ -30,7 +30,7 @@ def test_skipped_rows_and_columns_left_out_are_listed(cli, tmp_path):
     (tmp_path / "t.csv").write_text(
         "a,b,city\n" + "1,2,Oslo\n2,3,Rome\n" * 9 + "-9.9e3,3,Bern\n4,,Riga\n5,,Bonn\n"
     )
-    out = cli("estimate", "t.csv", "--missing-value", "-9.9e3").out
+    out = cli("estimate", "t.csv", "--missing-value", "-9.9e3", "--missing", "skip").out
     assert "Skipped 3 rows for missing values in: b (2), a (1)." in out
     assert "Left out (text): city." in out
     assert "Left out (text): city." in cli("baseline", "t.csv", "-o", "b.json").out

@@ -145,9 +145,9 @@ def test_real_labelled_sets(public_data):
     for data in map(labelled, LABELLED):
         baseline = irstream.fit_baseline(data.trusted)
         assert irstream.robust_mean(data.batch[~data.bad], baseline=baseline).epsilon <= 0.01
-        runs = ((data.told_epsilon, baseline), ("auto", baseline), ("auto", None))
-        errors.append([data.error(irstream.robust_mean(data.batch, e, baseline=b).mean) for e, b in runs])
-    assert (np.exp(np.log(errors).mean(0)) < [0.22, 0.275, 0.65]).all()
+        runs = (irstream.robust_mean(data.batch, e, baseline=baseline) for e in (data.told_epsilon, "auto"))
+        errors.append([data.error(run.mean) for run in runs])
+    assert (np.exp(np.log(errors).mean(0)) < [0.2, 0.2]).all()
 
 
 @pytest.mark.parametrize("n", [5000, 150_000])

@@ -168,7 +168,7 @@ def test_an_empty_column_is_left_out_with_a_warning(n):
 def test_losing_most_rows_is_loud_and_names_the_column(n):
     table = pd.DataFrame(contaminated(n), columns=list("abcd"))
     table.loc[table.index % 50 > 0, "c"] = np.nan
-    estimate = irstream.robust_mean(table)
+    estimate = irstream.robust_mean(table, missing="skip")
     assert estimate.rows == n // 50
     assert "MOST ROWS" in estimate.warnings[0]
     assert "'c'" in estimate.warnings[0]
@@ -191,7 +191,7 @@ def test_the_same_input_gives_the_same_bits(options):
     ("data", "options", "message"),
     [
         (np.zeros((0, 3)), {}, "no rows"),
-        ([[1, np.nan], [np.nan, 2]], {}, "no complete row"),
+        ([[1, np.nan], [np.nan, 2]], {"missing": "skip"}, "no complete row"),
         ([[np.nan, np.nan]], {}, "missing"),
         *((np.eye(3), {"epsilon": bad}, "epsilon") for bad in (-0.1, 0.5, np.nan, "half", None, True)),
         (np.eye(3), {"covariance": np.eye(2)}, "3 × 3"),

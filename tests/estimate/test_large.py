@@ -118,7 +118,7 @@ def test_a_column_that_is_empty_in_one_block_only_skips_that_block():
     rows = np.random.default_rng(0).standard_normal((N, 3))
     rows[: N // 2 + 5, 1] = np.nan
     rows[:, 2] = np.nan
-    estimate = irstream.robust_mean(da.from_array(rows, chunks=(N // 4, 3)), 0)
+    estimate = irstream.robust_mean(da.from_array(rows, chunks=(N // 4, 3)), 0, missing="skip")
     assert (estimate.rows, estimate.columns) == (N // 2 - 5, ("0", "1"))
     np.testing.assert_allclose(estimate.mean, rows[N // 2 + 5 :, :2].mean(0), atol=1e-12)
     np.testing.assert_allclose(estimate.covariance, np.cov(rows[N // 2 + 5 :, :2].T, bias=True), atol=1e-10)

@@ -35,7 +35,6 @@ def store(path, array, **layout):
         {"chunks": (64, 4), "zarr_format": 2, "order": "F", "dtype": ">f8"},
         {"chunks": (64, 4), "zarr_format": 2, "compressors": numcodecs.Blosc()},
     ],
-    ids=str,
 )
 def test_every_layout_gives_the_same_rows_in_bounded_blocks(tmp_path, small_blocks, table, layout):
     table = np.tile(table, (2, 1))

@@ -22,7 +22,7 @@ def find(batch: Batch, earlier: Sequence[Finding]) -> Iterator[Finding]:
     """Columns whose mean has moved, or failing that, one that has moved against its neighbours."""
     movement, estimate, levels = batch.movement, batch.estimate, batch.levels["drift"]
     scatter = np.clip(movement.deviations / movement.units, 1, 1e150)
-    chance = standard_errors(len(scatter)) * np.sqrt(movement.variance(estimate.rows))
+    chance = standard_errors(len(scatter)) * np.sqrt(movement.variances)
     chance += _PULL * estimate.flagged_rows / estimate.rows
     with np.errstate(over="ignore"):
         moves = estimate.mean - movement.expectation.mean.centre
@@ -43,7 +43,7 @@ def find(batch: Batch, earlier: Sequence[Finding]) -> Iterator[Finding]:
     if found or not len(steady):
         yield from found
     else:
-        yield from _drift_apart(movement, steady, levels, chance * scatter[steady].max())
+        yield from _drift_apart(movement, steady, levels, float((chance * scatter)[steady].max()))
 
 
 def _drift_apart(movement: Movement, among: Integers, levels: Levels, chance: float) -> Iterator[Finding]:

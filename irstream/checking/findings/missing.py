@@ -41,16 +41,16 @@ def missing_cells(
         and _beyond(counts[index], size, usual[index], baseline.rows, len(counts))
     ]
     # Gaps that are rare in each column can still spoil many rows between them.
-    skipped, most_usual = size - complete, min(float(expected.gaps.usual()[1][~empty].sum()), 1)
-    share = skipped / size - most_usual if _beyond(skipped, size, most_usual, baseline.rows, 1) else 0.0
+    gappy, most_usual = size - complete, min(float(expected.gaps.usual()[1][~empty].sum()), 1)
+    share = gappy / size - most_usual if _beyond(gappy, size, most_usual, baseline.rows, 1) else 0.0
     share = max([share, *excess[risen[:1]]])
-    level = "fail" if not complete else levels.reached(share) if share > 0 else None
+    level = levels.reached(share) if share > 0 else None
     if level:
         worst = risen or [int(np.where(empty, -np.inf, excess).argmax())]
-        if complete and level == LEVELS[FAIL] and (grades[worst].max() < FAIL or expected.learning):
+        if level == LEVELS[FAIL] and (grades[worst].max() < FAIL or expected.learning):
             level = "warn"
         message = (
-            f"{percent(skipped / size)} of the rows ({skipped:,}) lack a value and could not be checked. "
+            f"{percent(gappy / size)} of the rows ({gappy:,}) lack a value. "
             f"{baseline.columns[worst[0]]!r} is missing in {percent(counts[worst[0]] / size)}, against "
             f"{percent(usual[worst[0]])} in the baseline."
         )

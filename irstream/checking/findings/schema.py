@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import NamedTuple
 
 from irstream.checking.levels import Levels
 from irstream.checking.verdict import Finding
-from irstream.model.baseline import Baseline
+from irstream.model.baseline import Baseline, renamed
 from irstream.model.matching import match
 from irstream.table.rows import Rows
 from irstream.text.wording import quoted
@@ -47,7 +46,7 @@ def compare(rows: Rows, baseline: Baseline, levels: Levels, chosen: bool) -> Mat
     if not matching.positions:
         return Matched(rows, None, findings)
     baseline, shared = matching.shared(baseline, rows)
-    return Matched(shared, replace(baseline, columns=shared.columns, named=rows.named), findings)
+    return Matched(shared, renamed(baseline, shared.columns, rows.named), findings)
 
 
 def _columns(names: list[str]) -> str:

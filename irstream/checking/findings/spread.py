@@ -12,7 +12,8 @@ from irstream.checking.levels import FAIL, Levels
 from irstream.checking.movement import LARGEST, Movement, was_and_is
 from irstream.checking.noise import standard_errors
 from irstream.checking.verdict import Finding
-from irstream.model.baseline import QUANTILES, covariance_noise
+from irstream.model.baseline import covariance_noise
+from irstream.model.shape import QUANTILES
 from irstream.model.units import RIDGE
 from irstream.model.variation import NARROWEST
 from irstream.text.wording import number, quoted
@@ -54,10 +55,11 @@ def _variance_changed(movement: Movement) -> Mask:
     """Heavy tails make a variance uncertain, and the side with the larger one shows them best."""
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         squares = np.square((movement.good - movement.estimate.mean) / movement.deviations)
-        own = np.nan_to_num(np.square(squares).mean(0), nan=0, posinf=0)
+        own = np.nansum(np.square(squares), 0) / np.isfinite(movement.good).sum(0)
+        own = np.nan_to_num(own, nan=0, posinf=0)
     # No kurtosis is known to be as low as a sample of few rare values suggests.
     kurtosis = np.maximum(np.maximum(movement.baseline.kurtosis, np.where(movement.ratios > 1, own, 0)), 2)
-    error = np.sqrt((kurtosis - 1) * movement.variance(movement.estimate.rows))
+    error = np.sqrt((kurtosis - 1) * movement.variances)
     change = np.where(movement.ratios > 1, 2 * np.log(movement.ratios), 1 - movement.ratios**2)
     # Flagged rows may have been honest, and so many could have held this much of the variance.
     trimmed = np.sqrt(kurtosis * movement.estimate.flagged_rows / movement.estimate.rows) * (
@@ -69,13 +71,16 @@ def _variance_changed(movement: Movement) -> Mask:
 def _range_factors(movement: Movement) -> Floats:
     """The factor by which a range between quantiles has changed beyond doubt, whatever the tails."""
     factors = np.ones(len(movement.ratios))
-    reach = standard_errors(len(factors)) * np.sqrt(movement.variance(len(movement.good)))
-    ordered = np.sort(movement.good, axis=0)
+    if not len(movement.good):
+        return factors
+    ordered, last = np.sort(movement.good, axis=0), np.maximum(np.isfinite(movement.good).sum(0) - 1, 0)
+    reach = standard_errors(len(factors)) * np.sqrt(1 / (last + 1) + 1 / movement.trusted_counts)
     kept = 1 - movement.estimate.flagged_rows / movement.estimate.rows  # trimming narrows a range too
 
-    def width(low: float) -> Floats:
-        outside = int(np.clip(low, 0, 0.5) * (len(ordered) - 1))
-        return ordered[-1 - outside].astype(float) - ordered[outside]
+    def width(low: Floats | float) -> Floats:
+        outside, columns = (np.clip(low, 0, 0.5) * last).astype(int), np.arange(len(last))
+        widths: Floats = ordered[last - outside, columns].astype(float) - ordered[outside, columns]
+        return widths
 
     for low, high in _RANGES:
         usual = np.subtract(*(movement.baseline.quantiles[:, QUANTILES.index(at)] for at in (high, low)))
@@ -98,7 +103,7 @@ def _loosened(movement: Movement, levels: Levels) -> Iterator[Finding]:
     change = movement.estimate.covariance[among] / deviations / deviations[:, None] - usual
     root = np.linalg.inv(np.linalg.cholesky(usual + RIDGE * np.eye(len(varying))))
     excess, directions = np.linalg.eigh(root @ change @ root.T)
-    noise = covariance_noise(movement.baseline, movement.estimate.rows)
+    noise = covariance_noise(movement.baseline, float(movement.counts[varying].min()))
     size = float(np.sqrt((1 + max(excess[-1], 0)) / (1 + noise)))
     if excess[-1] > 3 * noise and (level := levels.reached(size)):
         parts = np.abs(root.T @ directions[:, -1])

@@ -11,7 +11,7 @@ from irstream.checking.blame import cause
 from irstream.checking.noise import more_frequent
 from irstream.checking.verdict import Finding
 from irstream.estimate.result import judge_of
-from irstream.model.baseline import TAIL_SHARES, distances
+from irstream.model.shape import TAIL_SHARES
 from irstream.text.wording import percent
 
 _THICKER = 1.5  # times the usual share of far rows, on top of it
@@ -21,13 +21,11 @@ def find(batch: Batch, earlier: Sequence[Finding]) -> Iterator[Finding]:
     """Bad rows may hide among the outermost good ones. Then their number shows them, and only ever warns."""
     if earlier or batch.expectation.wandering.any() or not batch.expectation.relations:
         return
-    estimate, baseline, values = batch.estimate, batch.standard, batch.sample.values
-    far = distances(values, estimate.mean, baseline.covariance)
-    far /= max(
-        float(np.median(far)) / baseline.profile.typical_distance, 1
-    )  # a wider spread is another finding
+    estimate, baseline, shape, values = batch.estimate, batch.baseline, batch.shape, batch.sample.values
+    widening = float(np.median(batch.distances)) / shape.profile.typical_distance  # that is another finding
+    far = batch.distances / max(widening, 1)
     # The trusted rows have shaped their own covariance, so they lie nearer than new rows would.
-    edges = baseline.tail / np.maximum(1 - baseline.tail * len(baseline.columns) / baseline.rows, 0.01)
+    edges = shape.tail / np.maximum(1 - shape.tail * len(baseline.columns) / shape.rows, 0.01)
     share, outer = 0.0, batch.flags
     for edge, usual in zip(edges, np.add(TAIL_SHARES, baseline.epsilon), strict=True):
         beyond = far > edge

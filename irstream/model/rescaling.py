@@ -15,7 +15,7 @@ from statistics import NormalDist
 import numpy as np
 
 from irstream.arrays import Floats, Mask, Moments
-from irstream.model.baseline import QUANTILES, Baseline, covariance_noise, distances
+from irstream.model.shape import QUANTILES, Shape
 from irstream.model.units import whitened
 
 _ROUNDS = 4
@@ -28,16 +28,14 @@ _MIDDLE = QUANTILES.index(0.5)
 _GAUSSIAN = np.array([NormalDist().inv_cdf(share) for share in QUANTILES])
 
 
-def rescaled(
-    baseline: Baseline, values: Floats, flagged: Mask, flag: Callable[[Baseline], Mask]
-) -> Baseline | None:
-    """The baseline with the spread of the sample's good rows, if rows were flagged for that spread alone.
+def rescaled(shape: Shape, values: Floats, flagged: Mask, flag: Callable[[Shape], Mask]) -> Shape | None:
+    """The shape with the spread of the sample's good rows, if rows were flagged for that spread alone.
 
     `flagged` are the rows of `values` that are bad by the baseline, and `flag` finds those bad by another.
     """
-    current, still, plainly = baseline, flagged, False
-    noise = covariance_noise(baseline, len(values))
-    lenient = baseline.profile._replace(noise_floor=2 * noise)  # the factors have a noise of their own
+    current, still, plainly = shape, flagged, False
+    noise = shape.noise(len(values))
+    lenient = shape.profile._replace(noise_floor=2 * noise)  # the factors have a noise of their own
     for _ in range(_ROUNDS):
         step = -(-len(values) // _MOST_ROWS) if values.shape[1] <= 200 else 1
         rows, bad = values[::step].astype(float), still[::step]
@@ -48,23 +46,23 @@ def rescaled(
             rows, bad = rows[near], bad[near]
             if not np.isfinite(rows.var(0)).all():
                 break
-        covariance, wider = _follow_directions(_follow_columns(baseline, rows), rows, bad, baseline)
+        covariance, wider = _follow_directions(_follow_columns(shape, rows), rows, bad, shape)
         if _change(current, covariance) < noise / 2:
             break
-        plainly = plainly or wider or _change(baseline, covariance) > _PLAINLY_WIDER**2
-        current = replace(baseline, covariance=covariance, profile=lenient)
+        plainly = plainly or wider or _change(shape, covariance) > _PLAINLY_WIDER**2
+        current = replace(shape, covariance=covariance, profile=lenient)
         still = flag(current)
         if not still.any():
             break
-    if current is baseline:
+    if current is shape:
         return None
-    plainly = plainly and _change(baseline, current.covariance) > _PLAINLY_WIDER - 1
+    plainly = plainly and _change(shape, current.covariance) > _PLAINLY_WIDER - 1
     return current if plainly or 2 * still.sum() <= flagged.sum() else None
 
 
-def _near(baseline: Baseline, values: Floats, flagged: Mask) -> Mask:
+def _near(shape: Shape, values: Floats, flagged: Mask) -> Mask:
     """The kept rows, and those flagged ones that could be their tail."""
-    far = distances(values, values[~flagged].mean(0), baseline.covariance)
+    far = shape.distances(values, values[~flagged].mean(0))
     return ~flagged | (far <= _NEAR * np.quantile(far[~flagged], 0.999))
 
 
@@ -87,21 +85,21 @@ def _agreed_factors(values: Floats, quantiles: Floats, deviations: Floats) -> Fl
     return factors
 
 
-def _follow_columns(baseline: Baseline, values: Floats) -> Floats:
-    deviations = np.sqrt(baseline.covariance.diagonal())
-    factors = _agreed_factors(values, baseline.quantiles, deviations)
+def _follow_columns(shape: Shape, values: Floats) -> Floats:
+    deviations = np.sqrt(shape.covariance.diagonal())
+    factors = _agreed_factors(values, shape.quantiles, deviations)
     factors[np.abs(factors - 1) < _SLIGHT] = 1
     factors[factors < 2 * _LEAST_FACTOR] = 0  # a stuck column has no relation to the others
-    woken = (deviations == 0) & (np.mean(values != baseline.mean, axis=0) > 0.5)
-    return baseline.covariance * factors * factors[:, None] + np.diag(np.where(woken, values.var(0), 0))
+    woken = (deviations == 0) & (np.mean(values != shape.mean, axis=0) > 0.5)
+    return shape.covariance * factors * factors[:, None] + np.diag(np.where(woken, values.var(0), 0))
 
 
 def _follow_directions(
-    covariance: Floats, values: Floats, flagged: Mask, baseline: Baseline
+    covariance: Floats, values: Floats, flagged: Mask, shape: Shape
 ) -> tuple[Floats, bool]:
     """The same for combinations of columns. Also says whether even the kept rows vary plainly more."""
-    frame, target = whitened(values.mean(0), covariance)
-    points, noise = frame.points(values), covariance_noise(baseline, len(values))
+    frame, target = whitened(values.mean(0), covariance, shape.floor)
+    points, noise = frame.points(values), shape.noise(len(values))
     excess, directions = np.linalg.eigh(Moments.of(points).covariance - target)
     directions = directions[:, np.abs(excess) > noise]
     if not directions.size:
@@ -121,9 +119,9 @@ def _follow_directions(
     return followed, bool(wider.any())
 
 
-def _change(baseline: Baseline, covariance: Floats) -> float:
+def _change(shape: Shape, covariance: Floats) -> float:
     """The largest relative change of variance in any direction."""
-    frame, target = whitened(baseline.mean, baseline.covariance)
+    frame, target = shape.whitened(shape.mean)
     white = frame.whitening if frame.whitening is not None else np.eye(len(target))
     white = white / frame.scale[:, None]
     return float(np.abs(np.linalg.eigvalsh(white.T @ covariance @ white - target)).max())

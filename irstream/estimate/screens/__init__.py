@@ -1,0 +1,1 @@
+"""Screens: hard cuts that trim rows which are plainly apart, before the solver weighs the rest."""

@@ -1,0 +1,26 @@
+"""Rows with a cell outside the model's limits."""
+
+from __future__ import annotations
+
+from irstream.estimate.screens.stage import RowProposal, Stage
+
+_CHANCE = 2e-5  # three times the share of Gaussian cells beyond any limit
+
+
+def bad(stage: Stage) -> RowProposal | None:
+    """Where the points hold the whole table, limits that find no more than chance are spared."""
+    model, values = stage.model, stage.screened.values
+    if not model.bad:
+        return None
+    spare = model.gaussian and model.frame.active is None
+    return (
+        None
+        if spare and model.bad.touched(values).sum() <= _CHANCE * values.size
+        else RowProposal(model.bad, 0.0)
+    )
+
+
+def doubtful(stage: Stage) -> RowProposal | None:
+    """A given ε settles the doubt, as far as it reaches."""
+    limits = stage.model.doubtful
+    return RowProposal(limits, 0.0, sure=False) if stage.told and limits else None

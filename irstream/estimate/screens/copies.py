@@ -1,0 +1,55 @@
+"""One row that is repeated far more often than good rows are."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from irstream.arrays import Floats, Integers, Mask, Moments
+from irstream.estimate.screens.stage import RowProposal, Stage
+from irstream.model.limits import Copies, commonest
+from irstream.model.roles import IDENTIFIER, having
+
+_FEWEST, _LEAST_SHARE, _MOST_SHARE = 10, 0.002, 0.5
+_UNUSUAL = 3  # times the count of a commonly repeated good row
+_LONE = 0.1  # a value that other rows hold less than this often belongs to the copies
+
+
+def beyond_known(stage: Stage) -> RowProposal | None:
+    """More than in the baseline or, without one, than the covariance allows."""
+    found = _commonest(stage) if stage.model.two_sided or not stage.model.steady else None
+    if found is None:
+        return None
+    (copies, rows, _), shape, cloud = found, stage.model.shape, stage.cloud
+    if shape is not None:
+        unusual = rows.sum() > _UNUSUAL * shape.profile.copy_share * len(rows) + _FEWEST
+    else:
+        without, target = cloud.moments((~rows).astype(float)), stage.program.target
+        unusual = _misfit(without, target) < _misfit(cloud.total, target) - (stage.noise / 2) ** 2
+    return RowProposal(copies, 0.0) if unusual else None
+
+
+def beyond_others(stage: Stage) -> RowProposal | None:
+    """With the data alone: a row of zeros, or one repeated as no other is, with a value of its own."""
+    if not stage.model.alone or (found := _commonest(stage)) is None:
+        return None
+    copies, rows, counts = found
+    others = stage.screened.values[~rows][:, copies.columns]
+    lone = (others == copies.cells.astype(others.dtype)).sum(0) < _LONE * rows.sum()
+    unusual = not copies.cells.any() or rows.sum() > _UNUSUAL * counts[min(2, len(counts) - 1)]
+    # In one column a repeated value is an everyday tie, and among few kinds of row, a category.
+    varied = len(copies.columns) > 1 and len(counts) > _FEWEST
+    return RowProposal(copies, 0.0) if varied and unusual and lone.sum() > 1 else None
+
+
+def _commonest(stage: Stage) -> tuple[Copies, Mask, Integers] | None:
+    values, columns = stage.screened.values, np.flatnonzero(~having(stage.model.roles, IDENTIFIER))
+    copies, counts = commonest(values, columns)
+    if counts[0] < _FEWEST:
+        return None
+    rows = copies(values) > 0
+    return (copies, rows, counts) if _LEAST_SHARE <= rows.mean() <= _MOST_SHARE else None
+
+
+def _misfit(moments: Moments, target: Floats) -> float:
+    """The squared distance of a covariance from the target, less what sampling alone would give."""
+    return float(np.square(moments.covariance - target).sum() - target.trace() ** 2 / moments.mass)

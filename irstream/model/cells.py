@@ -1,0 +1,182 @@
+"""With the data alone: which cells are bad, and which are only doubtful."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from irstream.arrays import Floats, Mask
+from irstream.model.codes import Code, without_codes
+from irstream.model.column import FAR, Column, columns_of
+from irstream.model.fences import Fence, Ground, gap_fences, gaussian_fences, logarithm_fences
+from irstream.model.limits import Limits
+from irstream.model.roles import IDENTIFIER, MEASUREMENT, having
+from irstream.model.units import constant_scales
+from irstream.model.witnesses import Witnesses
+
+# Differences between far rows and the rest in another column, in standard deviations. Above the first, the
+# rows are kept, and above the second, without a doubt. They trade honest rows that are flagged, and needless
+# warnings, against means that are silently wrong: see benchmarks/tables.py.
+VOUCHED, _BEYOND_DOUBT = 0.1, 0.4
+_DOUBTFUL, _ALWAYS_DOUBTFUL = 3.5, 10.0  # standard deviations
+_ACCOMPLICE = 0.8  # a column in which this share of the far rows is suspect too is no witness
+_MOSTLY_GAUSSIAN = 0.75
+_MOST_TRUSTED_ERRORS, _TRUSTED_FAR = 0.04, 10.0  # a share of a column; standard deviations
+_SIDES = (1, -1)
+
+
+class ColumnStudy:
+    """A sample's columns, each in order and without its codes for "no reading"."""
+
+    def __init__(self, values: Floats, roles: Sequence[str], trusted: Limits | None = None) -> None:
+        """A value within the `trusted` limits is no code."""
+        self.values, self.roles = values, roles
+        self._all = columns_of(values)
+        spans = zip(trusted.low, trusted.high, strict=True) if trusted else [()] * len(roles)
+        found = [without_codes(column, *span) for column, span in zip(self._all, spans, strict=True)]
+        self.columns = [column for column, _ in found]
+        self.codes: list[list[Code]] = [codes for _, codes in found]
+        self.anchor = np.array([column.median for column in self.columns])
+        self.varying = np.array([column.varies for column in self.columns])
+        self.measured = having(roles, MEASUREMENT) & self.varying
+
+    @cached_property
+    def gaussian(self) -> Mask:
+        """The measurements that are Gaussian, but for what bad rows can add."""
+        return np.array([on and one.is_gaussian for on, one in zip(self.measured, self.columns, strict=True)])
+
+    @cached_property
+    def papers_case(self) -> bool:
+        """Whether the table is the light-tailed cloud that the paper assumes, bar a few columns."""
+        return bool(self.gaussian.sum() >= max(_MOSTLY_GAUSSIAN * self.measured.sum(), 1))
+
+    @cached_property
+    def scale(self) -> Floats:
+        """Each column's standard deviation. In a Gaussian column, no ladder of bad values can set it."""
+        scales = np.zeros(len(self.columns))
+        for index, column in enumerate(self.columns):
+            if self.gaussian[index]:
+                centre, deviation, _ = column.bell
+                inner = column.between(centre - FAR * deviation, centre + FAR * deviation).ordered
+                scales[index] = deviation * ((inner - centre) / deviation).std()
+            scales[index] = scales[index] or column.deviation()
+        return np.where(scales > 0, scales, constant_scales(self.anchor))
+
+    @cached_property
+    def witnesses(self) -> Witnesses:
+        return Witnesses(self.values, self._all)
+
+    def code_limits(self, unit: Floats) -> Limits:
+        """The limits that shut out the sure codes alone."""
+        limits = Limits.none(unit)
+        for index, (column, codes) in enumerate(zip(self.columns, self.codes, strict=True)):
+            for value in (code.value for code in codes if code.sure):
+                if value > column.median:
+                    edge = column.between(-np.inf, value).at(1)
+                    limits.high[index] = min(limits.high[index], edge / 2 + value / 2)
+                else:
+                    edge = column.between(value, np.inf).at(0)
+                    limits.low[index] = max(limits.low[index], edge / 2 + value / 2)
+        return limits
+
+    def bad_limits(self) -> Limits:
+        """On each side, the innermost fence for whose far rows no other column vouches."""
+        return self._limits(
+            (index, side, fence.at)
+            for (index, side), fences in self._fences.items()
+            for fence in self._first_unvouched(index, side, fences)
+        ).within(self.code_limits(self.scale))
+
+    def gross_limits(self) -> Limits:
+        """In rows that the user trusts, only errors that are both gross and rare are bad."""
+        ends = []
+        for (index, side), fences in self._fences.items():
+            column = self._facing(index, side)
+            for at, ground in fences + (gap_fences(column) if self._plain(index) else []):
+                beyond = column.between(at, np.inf)
+                centre, deviation, _ = column.bell if self._plain(index) else (0, np.inf, 0)
+                gross = ground is Ground.GROSS or beyond.median > centre + _TRUSTED_FAR * deviation
+                if gross and len(beyond) <= _MOST_TRUSTED_ERRORS * len(column):
+                    ends.append((index, side, at))
+        codes = self.code_limits(self.scale)
+        common = codes.outside(self.values).mean(0) > _MOST_TRUSTED_ERRORS
+        limits = self._limits(iter(ends)).within(codes)
+        limits.low[common], limits.high[common] = -np.inf, np.inf
+        return limits
+
+    def doubtful_limits(self, bad: Limits) -> Limits:
+        """Values that are far only if the column is taken as Gaussian, and it is not."""
+        kept, ends = ~bad.touched(self.values), []
+        for index in np.flatnonzero(self.varying & having(self.roles, MEASUREMENT, IDENTIFIER)).tolist():
+            if self._plain(index):
+                continue
+            column = self.columns[index].between(bad.low[index], bad.high[index])
+            reach = _ALWAYS_DOUBTFUL * column.deviation(_ALWAYS_DOUBTFUL)
+            near = _DOUBTFUL * column.deviation(_DOUBTFUL)
+            with np.errstate(over="ignore"):
+                far = kept & (np.abs(self.values[:, index] - column.median) > near)
+            called = np.ones(len(self.roles), bool)
+            testable = self.measured[index] and far.any()
+            if testable and self.witnesses.difference_beside(far, index, called) < _BEYOND_DOUBT:
+                reach = near
+            ends += [(index, side, side * column.median + reach) for side in _SIDES if reach]
+        return self._limits(iter(ends))
+
+    @cached_property
+    def _fences(self) -> dict[tuple[int, int], list[Fence]]:
+        """For each column and side, innermost first."""
+        fences = {}
+        for index, column in enumerate(self.columns):
+            for side in _SIDES if len(column) else ():
+                facing = self._facing(index, side)
+                found = gaussian_fences(facing) if self.gaussian[index] else []
+                if not self._plain(index):
+                    found += [
+                        f for f in gap_fences(facing) if self.measured[index] or f.ground is Ground.GROSS
+                    ]
+                    found += logarithm_fences(facing) if self.measured[index] else []
+                # Beyond the sample nobody can vouch, so only what is plainly apart is bad.
+                edge = [f.at for f in found if f.at > facing.at(1) and f.ground is not Ground.LOGARITHM]
+                found = [
+                    f._replace(at=max(f.at, min(edge))) if edge and f.at > facing.at(1) else f for f in found
+                ]
+                fences[index, side] = sorted(found, key=lambda fence: fence.at)
+        return fences
+
+    @cached_property
+    def _suspect(self) -> Mask:
+        """The cells beyond any fence."""
+        ends = ((index, side, fences[0].at) for (index, side), fences in self._fences.items() if fences)
+        return self._limits(ends).within(self.code_limits(self.scale)).outside(self.values)
+
+    def _first_unvouched(self, index: int, side: int, fences: list[Fence]) -> list[Fence]:
+        for fence in fences:
+            if fence.ground is Ground.GROSS or self._plain(index):
+                return [fence]
+            column = self._facing(index, side)
+            cells = side * self.values[:, index].astype(float)
+            rows = (cells > fence.at) & (cells <= column.at(1))
+            if not rows.any():
+                return [fence]
+            called = self._suspect[rows].mean(0) < _ACCOMPLICE
+            if self.witnesses.difference_beside(rows, index, called) <= VOUCHED:
+                return [fence]
+        return []
+
+    def _plain(self, index: int) -> bool:
+        """Whether the column is one of the paper's cloud, where the estimator itself finds what is far."""
+        return self.papers_case and bool(self.gaussian[index])
+
+    def _facing(self, index: int, side: int) -> Column:
+        return self.columns[index] if side > 0 else self.columns[index].mirrored()
+
+    def _limits(self, ends: Iterator[tuple[int, int, float]]) -> Limits:
+        limits = Limits.none(self.scale)
+        for index, side, at in ends:
+            if side > 0:
+                limits.high[index] = min(limits.high[index], at)
+            else:
+                limits.low[index] = max(limits.low[index], -at)
+        return limits

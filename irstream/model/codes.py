@@ -1,0 +1,83 @@
+"""Undeclared codes for "no reading": one value, repeated, that stands apart from all the others."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from irstream.model.column import FAR, Column
+
+_FEWEST = 3
+_MOST_CODES = 3
+_NINES = re.compile(r"-9+(\.9+)?|9{3,}(\.9+)?")
+_TYPE_LIMITS = {2.0**bits - less for bits in (15, 16, 31, 32, 63, 64) for less in (0, 1, 2)}
+_FILL = 1e19  # netCDF, GRIB and GDAL fill with 1e20 and more
+_VARIED = 8  # distinct values, below which one that stands apart is just one more category
+
+
+class Code(NamedTuple):
+    """A value, and its share of the column. One that is not `sure` may be honest, as a price of 0 is."""
+
+    value: float
+    share: float
+    sure: bool
+
+
+def without_codes(column: Column, low: float = np.inf, high: float = -np.inf) -> tuple[Column, list[Code]]:
+    """The column less its sure codes, and all codes, however many rows hold them.
+
+    The user has vouched for the values from `low` to `high`.
+    """
+    codes: list[Code] = []
+    size = len(column)
+    while len(codes) < _MOST_CODES and (code := _outermost(column, size, low, high)):
+        codes.append(code)
+        if not code.sure:
+            break
+        column = Column(column.ordered[column.ordered != code.value])
+    return column, codes
+
+
+def _outermost(column: Column, size: int, low: float, high: float) -> Code | None:
+    ordered, stray = column.ordered, len(column) // 500  # a few other faults may lie beyond a code
+    if len(ordered) < _FEWEST + stray:
+        return None
+    for side, cells in ((-1, ordered), (1, ordered[::-1])):
+        for place in {0, stray}:
+            value = float(cells[place])
+            if cells[place + _FEWEST - 1] == value and not low <= value <= high:
+                rest = Column(ordered[side * ordered < side * value])
+                count = len(column.between(value, value))
+                if (sure := _is_sure(value, count, rest)) is not None:
+                    return Code(value, count / size, sure)
+    return None
+
+
+def _is_sure(value: float, count: int, rest: Column) -> bool | None:
+    """None if the value is no code at all."""
+    if not len(rest):
+        return False if abs(value) >= 999 and _is_customary(value) else None
+    gap = min(abs(value - rest.at(0)), abs(value - rest.at(1)))
+    width = min(rest.at(0.99) - rest.at(0.01), 2 * FAR * rest.deviation())
+    if _is_customary(value) and gap > max(width / 2, abs(value) / 4):
+        return True
+    if np.count_nonzero(np.diff(rest.ordered)) < _VARIED:
+        return None
+    if value == 0:  # where zeros are the rule, the other values are the rare ones
+        if count < len(rest) and gap > width / 5 and abs(rest.median) > FAR * rest.deviation():
+            return True
+        return False if gap > width / 2 else None
+    negative = value < 0 <= rest.at(0) and gap > max(rest.median, 1)
+    round_number = abs(value) >= 100 and value % 100 == 0 and gap > 2 * width
+    return True if value == round(value) and (negative or round_number) else None
+
+
+def _is_customary(value: float) -> bool:
+    return abs(value) >= _FILL or abs(value) in _TYPE_LIMITS or bool(_NINES.fullmatch(_digits(value)))
+
+
+def _digits(value: float) -> str:
+    """Without the noise that float32 adds to 999.9."""
+    return f"{value:.0f}" if value == round(value) else f"{value:.7g}"

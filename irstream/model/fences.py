@@ -1,0 +1,98 @@
+"""Where a column's good values may end, going by that column alone. All is said of its upper side."""
+
+from __future__ import annotations
+
+import math
+from enum import Enum, auto
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from irstream.model.column import FAR, GOOD_SHARE, Column
+
+# These trade honest rows that are flagged against faults that are missed: see benchmarks/tables.py.
+GROSS = 8.0  # an empty stretch of so many times the range of the values below it
+_APART = 0.5  # the same, for values that are merely apart
+_SPACINGS = 30.0  # and of so many times their mean spacing, which chance does not give
+_LOG_FAR = (2.5, 3.0, 4.0, 5.0)  # standard deviations of the logarithm
+_EXCESS = 10.0
+_VARIED = 8  # distinct values, below which gaps between them mean nothing unless they are huge
+_HUGE = 100.0
+_LEAST_KEPT = 0.55
+_PULL, _STRONG_PULL = 0.1, 0.75  # of the mean, in standard deviations
+
+
+class Ground(Enum):
+    """Why the values beyond a fence may be bad."""
+
+    GROSS = auto()  # an empty stretch that dwarfs the column
+    APART = auto()  # an empty stretch
+    GAUSSIAN = auto()  # the rest are Gaussian
+    LOGARITHM = auto()  # far on the linear and the log scale alike
+
+
+class Fence(NamedTuple):
+    """A value above which a column's cells are suspect."""
+
+    at: float
+    ground: Ground
+
+
+def gap_fences(column: Column) -> list[Fence]:
+    """The empty stretches in the outer part of the column. One lies beyond the last value."""
+    ordered, floor = column.ordered, max(column.at(0.01), column.median - FAR * column.deviation())
+    first = int(_LEAST_KEPT * len(ordered))
+    distinct = np.cumsum(np.diff(ordered, prepend=-np.inf) > 0)[first:]
+    varied, chance = distinct > _VARIED, _SPACINGS / distinct
+    widths, gaps = ordered[first:] - floor, np.diff(ordered[first:], append=np.inf)
+    if not widths[-1] > 0:  # a constant shows no scale but its own size
+        return [Fence(ordered[-1] + _HUGE**2 * max(abs(ordered[-1]), 1), Ground.GROSS)]
+    fences = []
+    for ground, factors in (
+        (Ground.GROSS, np.where(varied, GROSS, _HUGE)),
+        (Ground.APART, np.where(varied, np.maximum(_APART, chance), np.inf)),
+    ):
+        with np.errstate(over="ignore", invalid="ignore"):
+            lengths = factors * widths
+        places = np.flatnonzero((gaps > lengths) & (widths > 0))[:3]
+        fences += [Fence(ordered[first + at] + lengths[at], ground) for at in places]
+    return fences
+
+
+def gaussian_fences(column: Column) -> list[Fence]:
+    """Where a Gaussian column ends, if what lies beyond pulls its mean."""
+    from scipy.special import ndtr
+
+    centre, deviation, share = column.bell
+    scores = np.minimum((column.ordered - centre) / deviation, 1e100)
+    inside = scores[scores.searchsorted(-FAR) : scores.searchsorted(FAR)]
+    if inside.mean() > _STRONG_PULL:
+        # A crowd just inside would still break the mean, so cut where a value is as likely bad as good.
+        places = np.arange(scores.searchsorted(1.5), scores.searchsorted(FAR))
+        gains = len(scores) - places - 2 * min(share, 1) * len(scores) * ndtr(-scores[places])
+        at = places[gains.argmax()] if len(places) else 0
+        if at >= GOOD_SHARE * len(scores) and gains.max() > 4 * math.sqrt(len(scores)):
+            return [Fence(column.ordered[at - 1] / 2 + column.ordered[at] / 2, Ground.GAUSSIAN)]
+    far = FAR * (1 + 3 / math.sqrt(len(scores)))  # few rows give a poor deviation
+    pulled = scores[scores.searchsorted(far) :].sum() > _PULL * len(scores)
+    return [Fence(centre + far * deviation, Ground.GAUSSIAN)] * bool(pulled)
+
+
+def logarithm_fences(column: Column) -> list[Fence]:
+    """Where values are far as they stand, and also in their order of magnitude."""
+    reach = FAR * column.deviation()
+    inner = column.between(column.median - reach, column.median + reach).ordered
+    logs = np.log(np.abs(inner[inner != 0]))
+    if len(logs) <= _VARIED:
+        return []
+    middle = float(np.median(logs))
+    spread = math.sqrt(2 * np.square(np.maximum(logs - middle, 0)).mean())
+    fences = []
+    for far in _LOG_FAR:
+        size = max(math.exp(min(middle + max(far * spread, math.log(2)), 700)), column.median + reach)
+        # A log-normal column has some values that far. They must be a small part of those found.
+        expected = len(logs) * NormalDist().cdf(-(math.log(size) - middle) / max(spread, 1e-9))
+        if max(len(column.between(size, np.inf)), 1) >= _EXCESS * expected:
+            fences.append(Fence(size, Ground.LOGARITHM))
+    return fences

@@ -1,0 +1,168 @@
+"""Rows with gaps: which of them are used, and how one is judged on the cells that it has."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from irstream.arrays import Floats, Integers, Mask, Moments
+from irstream.model.limits import Limits, row_keys
+
+_DRAWS = 1021
+_LEAST_RIDGE = 1e-3  # far below the ridge of whitening, so that a filled cell breaks no relation
+_ROUNDS = 4
+_SYSTEM_CELLS = 2**21
+_SHARED = 16  # so many rows with the same gaps are worth one solve of their own
+
+
+class Admitted(NamedTuple):
+    """The rows that are used, with NaN in every gap. `used` says which, and is None if all are."""
+
+    values: Floats
+    used: Mask | None
+    blanked: Mask | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Admission:
+    """The one rule for which rows count. A cell that is not a finite number is a gap.
+
+    Attributes:
+        keeps_gaps: Use a row that has any value. Otherwise only complete rows are used.
+        blanks: Cells outside these limits become gaps, and the rest of their rows are used.
+    """
+
+    keeps_gaps: bool = False
+    blanks: Limits | None = None
+
+    def rows(self, present: Mask) -> Mask:
+        """Which rows are used, from which of their cells have a value."""
+        gaps = np.bincount(np.flatnonzero(~present) // max(present.shape[1], 1), minlength=len(present))
+        return gaps < (present.shape[1] if self.keeps_gaps else 1)
+
+    def __call__(self, values: Floats) -> Admitted:
+        present, used = np.isfinite(values), None
+        if not present.all():
+            if not (rows := self.rows(present)).all():
+                values, present, used = values[rows], present[rows], rows
+            if self.keeps_gaps and np.isinf(values).any():
+                values = np.where(present, values, np.nan)
+        if self.blanks is None:
+            return Admitted(values, used)
+        outside = self.blanks.outside(values)
+        return Admitted(np.where(outside, np.nan, values), used, np.asarray(outside.any(1)))
+
+
+@dataclass(frozen=True, eq=False)
+class Filler:
+    """Fills a point's gaps with a draw from what its other cells predict. Nothing filled enters a mean.
+
+    The prediction alone would put rows with many gaps nearer to the middle, in a cluster of their own. With
+    the draw, all good rows are alike. Which draw a row gets depends on its own values and nothing else.
+    """
+
+    centre: Floats
+    precision: Floats
+    draws: Floats
+
+    @classmethod
+    def of(cls, centre: Floats, covariance: Floats, rows: float = np.inf) -> Filler:
+        """For standardised rows with this covariance, which was measured on so many of them."""
+        width = len(centre)
+        precision = np.linalg.inv(covariance + (_LEAST_RIDGE + (width / rows) ** 2) * np.eye(width))
+        noise = np.random.default_rng(0).standard_normal((_DRAWS, width))
+        noise = (noise - noise.mean(0)) / noise.std(0)
+        return cls(centre, precision, noise @ np.linalg.cholesky(precision).T)
+
+    def rescaled(self, factors: Floats) -> Filler:
+        """For standardised values that are so many times as large."""
+        return Filler(
+            self.centre * factors, self.precision / factors / factors[:, None], self.draws / factors
+        )
+
+    def __call__(self, standard: Floats, values: Floats) -> Floats:
+        """The standardised form of some `values`, without gaps."""
+        gaps = np.isnan(standard)
+        if not gaps.any():
+            return standard
+        with np.errstate(over="ignore"):
+            keys = row_keys(np.fmax(values.astype(np.float32, copy=False), np.float32(-np.inf)))
+        draws = self.draws.astype(standard.dtype)[(keys >> np.uint64(32)) % np.uint64(_DRAWS)]
+        return predicted(standard, gaps, self.centre, self.precision, draws)
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def predicted(
+    points: Floats, gaps: Mask, centre: Floats, precision: Floats, draws: Floats | float = 0
+) -> Floats:
+    """The points with their `gaps` set to the conditional mean. `centre` may have a row for each point."""
+    width, dtype = points.shape[1], points.dtype
+    places = np.flatnonzero(gaps)
+    offsets = np.subtract(points, centre, dtype=dtype, order="C")
+    offsets.ravel()[places] = 0
+    precision = precision.astype(dtype)
+    pulls = (draws - offsets @ precision).ravel()[places]
+    rows, columns = np.divmod(places, width)
+    counts = np.bincount(rows)[rows]
+    for count in np.flatnonzero(np.bincount(counts)):
+        chosen = np.flatnonzero(counts == count)
+        pulls[chosen] = _solve(
+            precision, columns[chosen].reshape(-1, count), pulls[chosen].reshape(-1, count)
+        ).ravel()
+    filled = np.array(points, order="C")
+    filled.ravel()[places] = pulls + (centre[columns] if centre.ndim == 1 else centre[rows, columns])
+    return filled
+
+
+def _solve(precision: Floats, columns: Integers, pulls: Floats) -> Floats:
+    """For each row, solve the system that its `columns` pick from the precision matrix."""
+    count = columns.shape[1]
+    if count == 1:
+        return pulls / precision.diagonal()[columns]
+    _, kinds, sizes = np.unique(row_keys(columns), return_inverse=True, return_counts=True)
+    for kind in np.flatnonzero(sizes * count**2 >= _SHARED**3) if count > 4 else ():
+        rows = np.flatnonzero(kinds == kind)
+        pulls[rows] = np.linalg.solve(precision[np.ix_(columns[rows[0]], columns[rows[0]])], pulls[rows].T).T
+        sizes[kind] = 0
+    lone = np.flatnonzero(sizes[kinds])
+    for rows in np.array_split(lone, len(lone) * count**2 // _SYSTEM_CELLS + 1):
+        systems = precision[columns[rows, :, None], columns[rows, None, :]]
+        pulls[rows] = np.linalg.solve(systems, pulls[rows, :, None])[:, :, 0]
+    return pulls
+
+
+def moments_despite_gaps(standard: Floats) -> tuple[Floats, Floats]:
+    """The mean and covariance of standardised rows. With gaps, they are found by filling them in turns."""
+    present = ~np.isnan(standard)
+    if present.all():
+        moments = Moments.of(standard)
+        return moments.mean, moments.covariance
+    mean = np.nansum(standard, 0) / np.maximum(present.sum(0), 1)
+    centred, counted = np.where(present, standard - mean, 0), present.astype(float)
+    covariance = semidefinite(centred.T @ centred / np.maximum(counted.T @ counted, 1))
+    for _ in range(_ROUNDS):
+        moments = Moments.of(Filler.of(mean, covariance, len(standard))(standard, standard))
+        mean, covariance = moments.mean, moments.covariance
+    return mean, covariance
+
+
+def without_nan(values: Floats, gaps: Mask) -> Floats:
+    """A copy with 0 in the gaps."""
+    zeroed = np.array(values, order="C")
+    zeroed.ravel()[np.flatnonzero(gaps)] = 0
+    return zeroed
+
+
+def semidefinite(pairwise: Floats) -> Floats:
+    """A covariance near one whose entries come from different rows, with the same variances."""
+    if not np.isfinite(pairwise).all():
+        return pairwise
+    scale = np.sqrt(np.maximum(pairwise.diagonal(), 0))
+    safe = np.where(scale > 0, scale, 1)
+    values, axes = np.linalg.eigh(np.clip(pairwise / safe / safe[:, None], -1, 1))
+    root = axes * np.sqrt(np.maximum(values, 0))
+    root *= (scale / np.maximum(np.linalg.norm(root, axis=1), 1e-150))[:, None]
+    covariance: Floats = root @ root.T
+    return covariance

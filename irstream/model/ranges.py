@@ -1,0 +1,127 @@
+"""Each column's trusted values: their range, and whether a batch's values have moved as a whole."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from irstream import documents
+from irstream.arrays import Floats, Mask
+from irstream.model.column import Column, most_expected
+from irstream.model.limits import Limits
+
+_BIN_SHARES = (0.02, 0.08, 0.2, 0.35, 0.5, 0.65, 0.8, 0.92, 0.98)
+_ROUNDING = 1e-6  # of a value that went through float32
+_THINNED, _EMPTIED = 0.7, 0.5  # of a bin, against the typical bin; of the typical bin
+# How a limit follows a batch's values outwards: the longest step, and how far in all, in trusted widths.
+# benchmarks/series.py shows what they trade.
+_STEADY, _MOVING = (0.02, 0.1), (0.25, 3.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Ranges:
+    """By column.
+
+    Attributes:
+        low, high: The trusted range, widened on each side by the length of its last percentile.
+        width: The length from the first percentile to the last.
+        edges, shares: A few values, and the share of the trusted cells up to each.
+        rows: How many trusted cells the shares were measured on.
+    """
+
+    low: Floats
+    high: Floats
+    width: Floats
+    edges: Floats
+    shares: Floats
+    rows: Floats
+
+    @classmethod
+    def of(cls, columns: Sequence[Column], lowest: Floats, highest: Floats) -> Ranges:
+        """From a sample of the trusted rows, and the extremes of them all."""
+        found = [_range(*item) for item in zip(columns, lowest, highest, strict=True)]
+        return cls(*(np.array(field, float) for field in zip(*found, strict=True)))
+
+    def take(self, positions: Sequence[int]) -> Ranges:
+        return replace(self, **{one.name: getattr(self, one.name)[list(positions)] for one in fields(self)})
+
+    def moved(self, columns: Sequence[Column]) -> Mask:
+        """The columns that no share of bad rows explains.
+
+        Bad rows take from all bins alike, and add to some. Only a change of all rows drains a bin.
+        """
+        return np.array([self._moved(index, column) for index, column in enumerate(columns)])
+
+    def limits(self, columns: Sequence[Column], moving: Mask, unit: Floats) -> Limits:
+        """The range, extended along a batch's own values as far as they go on without a break."""
+        limits = Limits(self.low.copy(), self.high.copy(), unit)
+        for index, column in enumerate(columns):
+            if column.at(0) < self.low[index] or column.at(1) > self.high[index]:
+                width = max(self.width[index], (column.at(0.7) - column.at(0.3)) * 3 * moving[index])
+                step, reach = np.multiply(_MOVING if moving[index] else _STEADY, width)
+                limits.high[index] = _follow(column, self.high[index], step, reach)
+                limits.low[index] = -_follow(column.mirrored(), -self.low[index], step, reach)
+        return limits
+
+    def to_json(self) -> dict[str, Any]:
+        return {one.name: getattr(self, one.name).tolist() for one in fields(self)}
+
+    @classmethod
+    def from_json(cls, content: dict[str, Any], width: int) -> Ranges:
+        shapes = dict.fromkeys(("edges", "shares"), (width, len(_BIN_SHARES)))
+        return cls(
+            *(documents.array(content[one.name], shapes.get(one.name, (width,))) for one in fields(cls))
+        )
+
+    def _moved(self, index: int, column: Column) -> bool:
+        if not len(column):
+            return False
+        inside = column.between(self.low[index], self.high[index]).ordered
+        counts = np.diff(inside.searchsorted(self.edges[index], "right"), prepend=0, append=len(inside))
+        shares = np.diff(self.shares[index], prepend=0, append=1)
+        # The trusted shares are counts too, so take the least that they can be.
+        least = np.maximum(
+            shares - 2.5 * np.sqrt(np.abs(shares * (1 - shares)) / max(self.rows[index], 1)), 0
+        )
+        bins = np.flatnonzero(least)
+        if not len(bins):
+            return False
+        ratios = counts[bins] / (shares[bins] * len(column))
+        order = ratios.argsort()
+        typical = ratios[order][shares[bins][order].cumsum().searchsorted(shares[bins].sum() / 2)]
+        drained = most_expected(counts[bins]) < _THINNED * min(typical, 1) * least[bins] * len(column)
+        return bool(drained.any() or typical < _EMPTIED)
+
+
+def _range(column: Column, lowest: float, highest: float) -> tuple[Any, ...]:
+    ordered = column.ordered if len(column) else np.array([lowest, highest])
+    last = min(max(len(ordered) // 100, 3), (len(ordered) - 1) // 2)
+    high, low = _widened(highest, ordered[-1 - last]), -_widened(-lowest, -ordered[last])
+    ranks = ordered.searchsorted([column.at(share) for share in _BIN_SHARES], "right")
+    # Halfway to the next value, so that rounding moves no tie across an edge.
+    edges = ordered[ranks - 1] / 2 + np.append(ordered, high)[ranks] / 2
+    return low, high, ordered[-1 - last] - ordered[last], edges, ranks / len(ordered), len(ordered)
+
+
+def _widened(extreme: float, percentile: float) -> float:
+    """Towards zero the last percentile's length counts on the log scale, so that a sign is kept."""
+    widened = extreme * (extreme / percentile) if extreme < 0 else 2 * extreme - percentile
+    return widened + _ROUNDING * min(abs(widened), abs(extreme - percentile) or np.inf)
+
+
+def _follow(column: Column, limit: float, step: float, reach: float) -> float:
+    start = max(limit, column.median)
+    path = np.concatenate(([start], column.between(start, start + reach).ordered))
+    end = path[np.argmax(np.diff(path, append=np.inf) > step)]
+    if end == limit:
+        return limit
+    if start < 0:  # values do not drift across zero in one jump
+        steps, nearest = np.diff(column.ordered), column.between(-np.inf, -np.finfo(float).tiny).at(1)
+        if end < 0:
+            step = min(step, -end)
+        elif nearest < -4 * np.median(steps[steps > 0]):
+            return max(limit, nearest / 2)
+    return float(end + (step / 2 or _ROUNDING * abs(end)))

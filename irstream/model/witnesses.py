@@ -1,0 +1,68 @@
+"""Honest far rows differ from the rest in other columns too. Most faults strike rows of every kind."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from irstream.arrays import Floats, Mask
+from irstream.model.column import Column
+
+_MOST_ROWS = 2000  # on each side of a comparison
+
+
+class Witnesses:
+    """Compares some of a sample's rows with the others, by their normal scores in each column."""
+
+    def __init__(self, values: Floats, columns: Sequence[Column]) -> None:
+        self.values, self.columns = values, columns
+
+    def difference(self, rows: Mask, called: Mask) -> float:
+        """How far these rows surely lie from the rest in the `called` column that shows it best."""
+        return float(self._differences(rows)[called].max(initial=0))
+
+    def difference_beside(self, rows: Mask, index: int, called: Mask) -> float:
+        """The same for rows that are far in one column. One that it was swapped with is no witness."""
+        differences = np.where(called, self._differences(rows), 0)
+        differences[index] = 0
+        cells = _spaced(self.values[rows])
+        others = _spaced(self.values[:, index][~rows])
+        rest = Column(np.sort(others[~np.isnan(others)]))
+        partner = int(differences.argmax())
+        theirs, own = (np.sort(cells[~np.isnan(cells[:, at]), at]) for at in (partner, index))
+        if len(theirs):
+            other = self.columns[partner]
+            fits_here = rest.at(0.05) <= Column(theirs).median <= rest.at(0.95)
+            if fits_here and other.at(0.02) <= Column(own).median <= other.at(0.98):
+                differences[partner] = 0
+        return float(differences.max())
+
+    def _differences(self, rows: Mask) -> Floats:
+        inside, (total, count) = self._scores(self.values[rows]), self._totals
+        present = np.maximum(np.count_nonzero(~np.isnan(inside), axis=0), 1)
+        share = min(rows.mean(), 0.5)
+        gap = np.abs(np.nansum(inside, 0) / present - total / count) / (1 - share)
+        differences: Floats = gap - 3 / np.sqrt(present)
+        return differences
+
+    @cached_property
+    def _totals(self) -> tuple[Floats, Floats]:
+        scores = self._scores(self.values, 4 * _MOST_ROWS)
+        return np.nansum(scores, 0), np.maximum(np.count_nonzero(~np.isnan(scores), axis=0), 1)
+
+    def _scores(self, values: Floats, most: int = _MOST_ROWS) -> Floats:
+        from scipy.special import ndtri
+
+        values = _spaced(values, most)
+        ranks = [
+            (one.ordered.searchsorted(cells) + one.ordered.searchsorted(cells, "right") + 1)
+            / (2 * len(one) + 2)
+            for one, cells in zip(self.columns, values.T, strict=True)
+        ]
+        return np.where(np.isnan(values), np.nan, ndtri(np.transpose(ranks)))
+
+
+def _spaced(values: Floats, most: int = _MOST_ROWS) -> Floats:
+    return values[:: len(values) // most + 1]
