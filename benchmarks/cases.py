@@ -73,7 +73,7 @@ class Labelled(NamedTuple):
 
 def labelled(name, seed=0):
     """One set from the folder named by IRSTREAM_TEST_DATA."""
-    with np.load(_public() / "labelled" / f"{name}.npz") as file:
+    with np.load(public("labelled" if name in LABELLED else "labelled-more") / f"{name}.npz") as file:
         rows, bad = file["X"].astype(float), file["y"].ravel().astype(bool)
     order = np.random.default_rng(seed).permutation(len(rows))[:20_000]
     first, second = np.split(order, [len(order) // 2])
@@ -85,9 +85,10 @@ def labelled(name, seed=0):
 def classic(name):
     """One of the small tables of the robust statistics literature, and the mask of its outliers."""
     columns, outliers = CLASSIC[name]
-    rows = np.loadtxt(_public() / "classic" / f"{name}.csv", delimiter=",", skiprows=1)[:, :columns]
+    rows = np.loadtxt(public("classic") / f"{name}.csv", delimiter=",", skiprows=1)[:, :columns]
     return rows, np.isin(np.arange(1, len(rows) + 1), outliers)
 
 
-def _public():
-    return Path(os.environ["IRSTREAM_TEST_DATA"])
+def public(folder):
+    """A folder of public data."""
+    return Path(os.environ["IRSTREAM_TEST_DATA"]) / folder
