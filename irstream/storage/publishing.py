@@ -195,6 +195,7 @@ def _copy_into_place(filesystem: AbstractFileSystem, draft: str, target: str) ->
         by_rank: dict[tuple[bool, int], list[str]] = {}
         for path in paths:
             metadata = path.rpartition("/")[2] in (*ZARR_METADATA, "_SUCCESS", "_metadata")
+            metadata |= path.rpartition("/")[0].endswith("/_delta_log")
             by_rank.setdefault((metadata, -path.count("/")), []).append(path)
         return [by_rank[rank] for rank in sorted(by_rank)]
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -43,8 +43,11 @@ _FOOTER_THREADS = 8
 
 _last_footer = threading.local()
 
+# Finds the table's columns, by their names, in the schema of one file.
+Finder = Callable[[pa.Schema], Mapping[str, Leaf]]
 
-class _Run(NamedTuple):
+
+class Run(NamedTuple):
     """`size` consecutive rows of a file, which begin `skip` rows into the first of these row groups."""
 
     file: ParquetFile
@@ -61,7 +64,7 @@ def open_parquet(location: str, folder: Folder | None, options: ReadOptions) -> 
         if folder
         else [(location, "", {})]
     )
-    files, schemas = _survey(places, options)
+    files, schemas = survey(places, options)
     table = _match(schemas)
     table |= {key: [] for file in files for key in file.partition if key not in table}
     names = list(table)
@@ -75,8 +78,8 @@ def open_parquet(location: str, folder: Folder | None, options: ReadOptions) -> 
     dtype = arrow_float_type(
         kind for name in chosen for kind in {leaf.type for leaf in table[name]} or {pa.int64()}
     )
-    reader = _Reader(
-        tuple(name for name in names if table[name]),
+    reader = Reader(
+        partial(_by_schema, tuple(name for name in names if table[name])),
         chosen,
         None if choice.by is None else names[choice.by],
         dtype,
@@ -86,7 +89,7 @@ def open_parquet(location: str, folder: Folder | None, options: ReadOptions) -> 
         *(folder.warnings if folder else ()),
         *_schema_notes({name: table[name] for name in chosen}, len(schemas), source),
     ]
-    blocks = tuple(_blocks(files, reader))
+    blocks = tuple(blocks_of(files, reader))
     if not blocks:
         raise columns.no_rows(source)
     origin = ParquetOrigin(location, files, folder is not None, tuple(names), options.storage_options)
@@ -94,14 +97,16 @@ def open_parquet(location: str, folder: Folder | None, options: ReadOptions) -> 
 
 
 @dataclass(frozen=True, repr=False)
-class _Reader:
-    table: tuple[str, ...]
+class Reader:
+    """Loads blocks. A column that a file lacks is taken from its partition, or else is missing."""
+
+    find: Finder
     names: tuple[str, ...]
     by: str | None
     dtype: np.dtype[Any]
     options: ReadOptions
 
-    def __call__(self, runs: Sequence[_Run]) -> Cells:
+    def __call__(self, runs: Sequence[Run]) -> Cells:
         values = np.empty((sum(run.size for run in runs), len(self.names)), self.dtype, order="F")
         start = 0
         for run in runs:
@@ -110,32 +115,28 @@ class _Reader:
             start += run.size
         return Cells(values, self.labels(runs))
 
-    def numbers(self, run: _Run) -> Iterator[tuple[int, int, NDArray[np.floating]]]:
+    def numbers(self, run: Run) -> Iterator[tuple[int, int, NDArray[np.floating]]]:
         """Stretches of one column: the first row within the run, the column's position, the values."""
-        for row, at, column in _stretches(run, self.table, self.names, self.options.storage_options):
+        for row, at, column in stretches(run, self.find, self.names, self.options.storage_options):
             text = TextColumn(self.names[at], self.options) if type_reason(column.type) else None
             yield row, at, arrow_floats(column, text, self.options)
 
-    def labels(self, runs: Sequence[_Run]) -> NDArray[np.object_] | None:
+    def labels(self, runs: Sequence[Run]) -> NDArray[np.object_] | None:
         if self.by is None:
             return None
-        stretches = (
-            one
-            for run in runs
-            for one in _stretches(run, self.table, [self.by], self.options.storage_options)
+        found = (
+            one for run in runs for one in stretches(run, self.find, [self.by], self.options.storage_options)
         )
-        return np.concatenate(
-            [arrow_labels(column, missing_labels(self.options)) for *_, column in stretches]
-        )
+        return np.concatenate([arrow_labels(column, missing_labels(self.options)) for *_, column in found])
 
 
-def _stretches(
-    run: _Run, table: Sequence[str], names: Sequence[str], options: storage.StorageOptions
+def stretches(
+    run: Run, find: Finder, names: Sequence[str], options: storage.StorageOptions
 ) -> Iterator[tuple[int, int, pa.Array]]:
-    """Stretches of the columns with these `names`, which are among those of the whole `table`."""
+    """Stretches of the columns with these `names`: the first row, the place among the names, the values."""
     with reopen(run.file, options) as file:
         schema = file.schema_arrow
-        present = _by_name(table, leaves(schema))
+        present = find(schema)
         stored: dict[str, list[tuple[int, Leaf]]] = {}
         for at, name in enumerate(names):
             if leaf := present.get(name):
@@ -157,6 +158,10 @@ def _stretches(
                     break
             else:
                 raise ValueError("it holds fewer rows than its footer says")
+
+
+def _by_schema(table: Sequence[str], schema: pa.Schema) -> dict[str, Leaf]:
+    return _by_name(table, leaves(schema))
 
 
 def _by_name(table: Sequence[str], found: Sequence[Leaf]) -> dict[str, Leaf]:
@@ -214,9 +219,11 @@ def _open(
             ) from None
 
 
-def _survey(
+def survey(
     places: Sequence[tuple[str, str, Mapping[str, Any]]], options: ReadOptions
 ) -> tuple[tuple[ParquetFile, ...], list[pa.Schema]]:
+    """The files at these places (a location, a name, a partition), and their distinct schemas."""
+
     def read_footer(location: str) -> tuple[str, tuple[int, ...], pa.Schema]:
         version = storage.version(location, options.storage_options)
         with _open(location, options.storage_options) as file:
@@ -267,7 +274,8 @@ def _schema_notes(chosen: Mapping[str, Sequence[Leaf]], schemas: int, source: st
         yield f"{source} stores {listing(texts)} as text. What is no number is read as missing."
 
 
-def _blocks(files: Sequence[ParquetFile], reader: _Reader) -> Iterator[Block]:
+def blocks_of(files: Sequence[ParquetFile], reader: Reader) -> Iterator[Block]:
+    """All the rows of these files."""
     groups = [(file, group) for file in files for group in range(len(file.row_groups))]
     lengths = [file.row_groups[group] for file, group in groups]
     row_bytes = len(reader.names) * reader.dtype.itemsize
@@ -278,7 +286,7 @@ def _blocks(files: Sequence[ParquetFile], reader: _Reader) -> Iterator[Block]:
             within = list(same_file)
             file = replace(groups[within[0].unit][0], row_groups=())  # each block carries this to its worker
             size = sum(piece.stop - piece.start for piece in within)
-            runs.append(_Run(file, [groups[piece.unit][1] for piece in within], within[0].start, size))
+            runs.append(Run(file, [groups[piece.unit][1] for piece in within], within[0].start, size))
         load = partial(reader, runs)
         whole = lengths[pieces[0].unit]
         if sizes.needs_spool(whole, row_bytes):
@@ -291,5 +299,5 @@ def _blocks(files: Sequence[ParquetFile], reader: _Reader) -> Iterator[Block]:
         yield Block(span.start, span.stop - span.start, load)
 
 
-def _read_spooled(region: Region, reader: _Reader, run: _Run) -> Cells:
+def _read_spooled(region: Region, reader: Reader, run: Run) -> Cells:
     return Cells(region.read(slice(run.skip, run.skip + run.size)), reader.labels([run]))
