@@ -14,7 +14,7 @@ class NotFoundError(InputError, FileNotFoundError):
 
 
 class NoRowsError(InputError):
-    """A table, or one of its files, has no rows (exit code 2)."""
+    """A table, or one of its files, has no rows to use (exit code 2)."""
 
 
 class SolverError(IrstreamError, RuntimeError):

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from irstream.arrays import Floats, Mask
+from irstream.arrays import Floats, Integers, Mask
 from irstream.checking.expectation import Expectation
 from irstream.checking.freezing import frozen_streaks
 from irstream.checking.levels import Levels
@@ -33,7 +33,7 @@ class Batch:
         baseline: The trusted rows' summary.
         expectation: How ordinary batches vary.
         scanned: What the order of all rows shows.
-        first: The position of the first row.
+        positions: Gives the table's positions of some rows, which are counted from the batch's first.
         levels: Those of each kind of finding.
         locate: Finds the flagged rows. Ask `located`, which does so once.
     """
@@ -44,7 +44,7 @@ class Batch:
     baseline: Baseline
     expectation: Expectation
     scanned: Scanned
-    first: int
+    positions: Callable[[Integers], Integers]
     levels: Mapping[str, Levels]
     locate: Callable[[], Located]
 

@@ -102,9 +102,9 @@ class Examination:
             known,
             expected.of(sample.columns),
             scanned,
-            first,
+            lambda offsets: rows.part.in_table(first + offsets),
             levels,
-            place,
+            lambda: place().moved(rows.part.in_table),
         )
         findings += find_all(batch)
         located = batch.located if self.thorough and estimate.flagged_rows else None

@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 
 from irstream.arrays import Floats, Integers, Mask
 from irstream.checking.levels import FAIL, PASS, WARN, Levels
+from irstream.checking.noise import allowed
 from irstream.model.baseline import Baseline
 from irstream.model.streaks import Records
 from irstream.model.variation import Wander
@@ -41,7 +42,7 @@ class Band(NamedTuple):
         """The worst level that each difference from the centre may reach."""
         tests = 2 * max(int(np.count_nonzero(self.deviation)), 1)
         warn, fail = (
-            np.abs(differences) > -stdtrit(self.freedom, chance / tests) * self.deviation
+            np.abs(differences) > -stdtrit(self.freedom, allowed(chance) / tests) * self.deviation
             for chance in (_FALSE_WARNINGS, _FALSE_FAILURES)
         )
         return np.select([fail, warn], [FAIL, WARN], self.least)

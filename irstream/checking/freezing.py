@@ -6,7 +6,7 @@ import numpy as np
 
 from irstream.arrays import Floats
 from irstream.checking.expectation import Expectation
-from irstream.checking.noise import FALSE_ALARMS
+from irstream.checking.noise import allowed
 from irstream.estimate.scan import Scanned
 from irstream.model.streaks import Streaks
 
@@ -24,5 +24,5 @@ def frozen_streaks(scanned: Scanned, expected: Expectation, sample: Floats) -> S
     streaks = streaks.where(streaks.lengths > factor * (records.for_streaks(streaks) + 1))
     held = zip(streaks.columns, streaks.values, strict=True)
     shares = [np.mean(sample[:, column] == value) for column, value in held]
-    streaks = streaks.where(scanned.size * sample.shape[1] * np.power(shares, streaks.lengths) < FALSE_ALARMS)
+    streaks = streaks.where(scanned.size * sample.shape[1] * np.power(shares, streaks.lengths) < allowed())
     return streaks.where(np.argsort(-streaks.lengths, kind="stable"))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -22,6 +23,12 @@ class Located(NamedTuple):
     firsts: Integers
     lasts: Integers
     worst: Worst
+
+    def moved(self, in_table: Callable[[Integers], Integers]) -> Located:
+        """With the table's positions, where the rows are those of one group."""
+        positions = in_table(np.concatenate((self.firsts, self.lasts, self.worst.positions)))
+        firsts, lasts, worst = np.split(positions, [len(self.counts), 2 * len(self.counts)])
+        return Located(self.counts, firsts, lasts, self.worst._replace(positions=worst))
 
 
 @dataclass(frozen=True)

@@ -2,20 +2,39 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from statistics import NormalDist
 
 from scipy.special import bdtrc
 
 # The chance that one kind of finding is raised on a clean batch. Five kinds stay within 1% together.
 FALSE_ALARMS = 0.002
+_groups = ContextVar("irstream_groups", default=1)
+
+
+@contextmanager
+def among_groups(count: int) -> Iterator[None]:
+    """Within the block, a batch is one of so many groups, which raise no more false alarms than one table."""
+    token = _groups.set(count)
+    try:
+        yield
+    finally:
+        _groups.reset(token)
+
+
+def allowed(chance: float = FALSE_ALARMS) -> float:
+    """This batch's part of a check's chance of a false alarm. Every test takes its own from here."""
+    return chance / _groups.get()
 
 
 def standard_errors(tests: int) -> float:
     """How many standard errors the largest of so many differences can reach by chance."""
-    return NormalDist().inv_cdf(1 - FALSE_ALARMS / (2 * tests))
+    return NormalDist().inv_cdf(1 - allowed() / (2 * tests))
 
 
 def more_frequent(count: int, rows: int, usual_share: float, baseline_rows: int, tests: int = 1) -> bool:
     """Whether `count` of `rows` is more than the baseline's share, which is itself only a count."""
     total = count + round(usual_share * baseline_rows)
-    return count > 0 and bdtrc(count - 1, total, rows / (rows + baseline_rows)) < FALSE_ALARMS / tests
+    return count > 0 and bdtrc(count - 1, total, rows / (rows + baseline_rows)) < allowed() / tests

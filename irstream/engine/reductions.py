@@ -31,6 +31,8 @@ class Statistic(Protocol[T]):
 
 def reduce_blocks(rows: Rows, statistic: Statistic[T]) -> tuple[T, int]:
     """Read every block once. Gives the statistic, and a checksum of the cells (0 for rows in memory)."""
+    if rows.part.read:
+        return rows.part.read(rows.columns, statistic), 0
     check = not rows.in_memory
     if rows.in_memory and len(rows.blocks) == 1:
         return _read_block(statistic, rows.blocks[0].load, rows.blocks[0].start, check)

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
-from functools import partial
-from typing import Any, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,30 +11,34 @@ import pandas as pd
 from irstream.arrays import Floats, Integers
 from irstream.engine.blas import one_blas_thread
 from irstream.engine.cluster import client_for, first_result
+from irstream.table.labels import coded
 from irstream.table.rows import Cells, Rows
 
 T = TypeVar("T")
-_PARTITION_CELLS, _PARTITION_GROUPS = 4_000_000, 250
+_PARTITION_CELLS = 2_000_000
+_PARTITION_GROUPS, _SPREAD = 250, 64  # on a cluster, groups of few cells still go to up to so many tasks
 
 
-def members(cells: Cells) -> Iterator[tuple[Any, Integers]]:
-    """Each label in a block, with its rows' places. The missing label is None."""
-    codes, labels = pd.factorize(cells.labels)
-    order = codes.argsort(kind="stable")
-    parts = np.split(order, np.bincount(codes + 1, minlength=len(labels) + 1).cumsum()[:-1])
-    return ((label, places) for label, places in zip([None, *labels], parts, strict=True) if len(places))
+class Gathered(NamedTuple):
+    """The rows of some groups, one group after another. A group runs from its edge up to the next."""
+
+    labels: list[Any]
+    edges: Integers
+    values: Floats
+    positions: Integers
 
 
-def map_groups(rows: Rows, sizes: Mapping[Any, int], function: Callable[[Floats], T]) -> dict[Any, T]:
-    """Apply a function to the values of each of these groups, in the rows' order. Each must fit in a task.
+def map_gathered(
+    rows: Rows, sizes: Mapping[Any, int], function: Callable[[Gathered], dict[Any, T]]
+) -> dict[Any, T]:
+    """Apply a function to these groups, some at a time, with their rows in order. Each must fit in a task.
 
     Dask's shuffle brings each group's rows together, through the disk, so all groups at once need not fit.
     """
     import dask
     import dask.dataframe as dd
 
-    labels = list(sizes)
-    codes = dask.delayed({label: code for code, label in enumerate(labels)}, traverse=False)
+    codes = dask.delayed({label: code for code, label in enumerate(sizes)}, traverse=False)
     frames = [
         dask.delayed(_frame)(
             block.load, block.start, codes, dask_key_name=f"group_rows-{codes.key}-{block.start}"
@@ -43,33 +46,41 @@ def map_groups(rows: Rows, sizes: Mapping[Any, int], function: Callable[[Floats]
         for block in rows.blocks
     ]
     meta = _frame(Cells(np.zeros((0, len(rows.columns))), np.zeros(0, object)), 0, {})
-    cells = sum(sizes.values()) * len(rows.columns)
-    count = max(cells // _PARTITION_CELLS, min(len(labels) // _PARTITION_GROUPS, 64)) + 1
     client = None if rows.in_memory else client_for(rows.size * len(rows.columns))
+    count = sum(sizes.values()) * len(rows.columns) // _PARTITION_CELLS
+    count = max(count, min(len(sizes) // _PARTITION_GROUPS, _SPREAD) if client else 0) + 1
     table = dd.from_delayed(frames, meta, verify_meta=False)
     table = table.shuffle("group", npartitions=count, shuffle_method="p2p" if client else "disk")
-    jobs = [dask.delayed(partial(_apply, function))(part) for part in table.to_delayed()]
+    shared = dask.delayed(_Work(function, list(sizes)), traverse=False)  # it travels to a worker once
+    jobs = [dask.delayed(_Work.on)(shared, part) for part in table.to_delayed()]
     if client:
         parts = first_result(client, lambda: [client.compute(dask.delayed(list)(jobs))])
     else:
         with one_blas_thread():
             parts = dask.compute(*jobs, scheduler="threads")
-    return {labels[code]: result for part in parts for code, result in part}
+    return {label: result for part in parts for label, result in part.items()}
 
 
 def _frame(source: Any, start: int, codes: Mapping[Any, int]) -> pd.DataFrame:
     cells = source() if callable(source) else source
-    group = np.full(len(cells.values), -1)
-    for label, places in members(cells):
-        group[places] = codes.get(label, -1)
+    places, labels = coded(cells)
+    group = np.array([codes.get(label, -1) for label in labels], np.int64)[places]
     wanted = np.flatnonzero(group >= 0)
-    values = pd.DataFrame(cells.values[wanted].astype(float)).rename(columns=str)
+    values = pd.DataFrame(cells.values[wanted].astype(float, copy=False), copy=False).rename(columns=str)
     return pd.concat([pd.DataFrame({"group": group[wanted], "position": start + wanted}), values], axis=1)
 
 
-def _apply(function: Callable[[Floats], T], frame: pd.DataFrame) -> list[tuple[int, T]]:
-    frame = frame.sort_values(["group", "position"])  # a shuffle's own order depends on timing
-    codes, starts = np.unique(frame["group"].to_numpy(), return_index=True)
-    groups: list[Floats] = np.split(np.ascontiguousarray(frame.iloc[:, 2:].to_numpy()), starts[1:])
-    with one_blas_thread():
-        return [(int(code), function(values)) for code, values in zip(codes, groups, strict=False)]
+class _Work:
+    def __init__(self, function: Callable[[Gathered], dict[Any, Any]], labels: Sequence[Any]) -> None:
+        self.function, self.labels = function, labels
+
+    def on(self, frame: pd.DataFrame) -> dict[Any, Any]:
+        if not len(frame):
+            return {}
+        codes, positions = frame["group"].to_numpy(), frame["position"].to_numpy()
+        order = np.lexsort((positions, codes))  # a shuffle's own order depends on timing
+        edges = np.flatnonzero(np.diff(codes[order], prepend=-1, append=-1))
+        labels = [self.labels[code] for code in codes[order[edges[:-1]]].tolist()]
+        values = np.ascontiguousarray(frame.iloc[:, 2:].to_numpy())[order]
+        with one_blas_thread():
+            return self.function(Gathered(labels, edges, values, positions[order]))

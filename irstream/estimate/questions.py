@@ -1,7 +1,6 @@
 """Work that needs passes is written as a generator: it yields a statistic and is sent its result.
 
-Whoever drives it decides how to answer. One table answers each question with a read; many groups pool
-their questions into one.
+Whoever drives it decides how to answer.
 """
 
 from __future__ import annotations

@@ -8,7 +8,7 @@ import numpy as np
 
 from irstream.arrays import Floats
 from irstream.engine.reader import Reader
-from irstream.errors import InputError
+from irstream.errors import InputError, NoRowsError
 from irstream.estimate.survey import ChoosySurvey, Survey, Surveyed
 from irstream.model.gaps import Admission
 from irstream.text.wording import percent, quoted
@@ -55,7 +55,7 @@ class Sample:
 def draw_sample(reader: Reader, missing: str = "auto", seed: int = 0, precise: bool = False) -> Sample:
     """Survey the rows. Columns that are empty throughout are left out, also of the reader's later passes."""
     rows = reader.rows
-    size, wanted = rows.size, sample_size(len(rows.columns), precise)
+    size, wanted = rows.size, min(sample_size(len(rows.columns), precise), rows.part.most_sampled)
     if not size:
         raise InputError(f"{rows.name} has no rows. Check that the data have been written.")
 
@@ -80,9 +80,9 @@ def draw_sample(reader: Reader, missing: str = "auto", seed: int = 0, precise: b
 def check_usable(found: Surveyed, columns: tuple[str, ...], name: str, missing: str) -> None:
     """Refuse a table with no row to use, or with gaps that the user ruled out."""
     if found.empty.all():
-        raise InputError(f"Every cell of {name} is missing. Check the data, and --missing-value.")
+        raise NoRowsError(f"Every cell of {name} is missing. Check the data, and --missing-value.")
     if not found.complete and missing in ("skip", "error"):
-        raise InputError(
+        raise (InputError if missing == "error" else NoRowsError)(
             f"Each row of {name} lacks a value, so no complete row is left. {_blame(found, columns)} "
             'Or use the cells that each row has, with missing="keep".'
         )

@@ -16,6 +16,8 @@ from irstream.estimate.scan import Scanned
 from irstream.formats.opening import open_rows
 from irstream.model.baseline import Baseline
 from irstream.model.reference import copy_share_of, fit_reference, measure_shape
+from irstream.table.options import ReadOptions
+from irstream.table.rows import Rows
 
 _ROWS_PER_COLUMN = 10
 
@@ -39,7 +41,11 @@ def fit_baseline(
         ungrouped(columns=columns, **reading),
         Request.of(roles=roles, missing=missing, seed=seed, trusted=True),
     )
-    rows = open_rows(data, options)
+    return baseline_of(open_rows(data, options), request, options)
+
+
+def baseline_of(rows: Rows, request: Request, options: ReadOptions) -> Baseline:
+    """That of opened rows, as one population."""
 
     def work(fitter: Fitter) -> tuple[Estimate, Sample, Scanned]:
         sample, scanned = fitter.sample_and_scan(request.settings)
@@ -82,7 +88,7 @@ def fit_baseline(
         roles=estimate.roles,
         reference=fit_reference(values, column_roles, own, *extremes),
         empty_columns=tuple(name for name in rows.columns if name in estimate.left_out) + rows.excluded,
-        chosen=columns is not None,
+        chosen=options.columns is not None,
         warnings=tuple(warnings),
         left_out=estimate.left_out,
         variation=scanned.variation(values),

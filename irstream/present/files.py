@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from irstream import storage
 from irstream.errors import InputError
+from irstream.estimate.group import BY_COLUMN
 from irstream.estimate.result import Estimate
 from irstream.formats.zarr.results import is_replaceable, write_dataset
 from irstream.storage import Location, StorageOptions, suffix
@@ -102,6 +103,6 @@ def _dataset(result: Estimate | pd.DataFrame) -> xarray.Dataset:
     if labels.dtype == object:
         labels = groups["group"].map(_label, na_action="ignore").fillna("").to_numpy(str)
     shape = (len(groups), len(columns))
-    means = {n: (("group", "column"), result[n].to_numpy().reshape(shape)) for n in ("mean", "plain_mean")}
-    counts = {name: ("group", groups[name].tolist()) for name in (*_FACTS, "warnings")}
+    means = {n: (("group", "column"), result[n].to_numpy().reshape(shape)) for n in BY_COLUMN}
+    counts = {name: ("group", groups[name].tolist()) for name in (*_FACTS, "doubtful_rows", "warnings")}
     return xarray.Dataset({**means, **counts}, {"group": labels, "column": columns})

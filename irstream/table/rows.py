@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -67,6 +68,20 @@ class Block(NamedTuple):
         return cut._replace(start=self.start + first, size=last - first)
 
 
+class Part(NamedTuple):
+    """How the rows of one group stand in their table. They count from 0, like those of a table of their own.
+
+    Attributes:
+        in_table: Gives the table's positions of some of them.
+        read: For rows that only a pass over the whole table can reach: gives a statistic of some columns.
+        most_sampled: The group's share of the rows that the coordinator may hold.
+    """
+
+    in_table: Callable[[NDArray[np.integer]], NDArray[np.integer]] = np.asarray
+    read: Callable[[Sequence[str], Any], Any] | None = None
+    most_sampled: int = sys.maxsize
+
+
 @dataclass(frozen=True)
 class Rows:
     """A table of floats, cut into blocks that can be read anywhere, in any order, any number of times.
@@ -80,6 +95,7 @@ class Rows:
         left_out: The reason for each column that was left out, other than by `columns`.
         warnings: What the user should know about how the source was read.
         origin: What the format knows about these rows.
+        part: What sets them apart, if they are one group of a table.
     """
 
     columns: tuple[str, ...]
@@ -90,6 +106,7 @@ class Rows:
     left_out: Mapping[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     origin: Origin = field(default_factory=Origin, repr=False, compare=False)
+    part: Part = field(default_factory=Part, repr=False, compare=False)
 
     @property
     def size(self) -> int:

@@ -10,7 +10,7 @@ from scipy.special import bdtrc
 from irstream.checking.batch import Batch
 from irstream.checking.blame import TELLING, cause
 from irstream.checking.locating import whereabouts
-from irstream.checking.noise import FALSE_ALARMS, more_frequent
+from irstream.checking.noise import allowed, more_frequent
 from irstream.checking.verdict import Finding
 from irstream.estimate.result import judge_of, model_of
 from irstream.model.shape import TAIL_SHARES
@@ -47,7 +47,7 @@ def _excess_share(batch: Batch) -> float:
     gross = (far > _GROSS * shape.profile.far_distance) | (beyond_limits > np.log1p(_GROSS))
     count = int(np.count_nonzero(gross & flagged))
     usual = min(baseline.epsilon + 3 * np.sqrt(baseline.epsilon / baseline.rows), 1)
-    surely = count / len(far) if count and bdtrc(count - 1, len(far), usual) < FALSE_ALARMS else 0.0
+    surely = count / len(far) if count and bdtrc(count - 1, len(far), usual) < allowed() else 0.0
     if not more_frequent(estimate.flagged_rows, estimate.rows, baseline.epsilon, baseline.rows):
         return min(share, surely)
     if not flagged.any() or baseline.reference.populations is not None:  # those flags are calibrated

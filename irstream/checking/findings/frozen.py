@@ -29,7 +29,7 @@ def find(batch: Batch, earlier: Sequence[Finding]) -> Iterator[Finding]:
         shared = np.minimum(left.stops, left.stops[0]) - np.maximum(left.starts, left.starts[0])
         alike = 2 * shared > left.lengths
         names, record = [columns[at] for at in left.columns[alike]], int(records.for_streaks(left)[0])
-        first, last = batch.first + left.starts[0], batch.first + left.stops[0] - 1
+        first, last = batch.positions(np.array([left.starts[0], left.stops[0] - 1]))
         message = (
             f"{percent(share)} of the rows ({count:,}) are frozen in {quoted(names)}. "
             f"{names[0]!r} stays at {number(left.values[0], 6)} from row {first:,} to {last:,}, "

@@ -1,0 +1,55 @@
+"""The estimate of one group."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from irstream.arrays import Floats, Integers
+from irstream.errors import NoRowsError
+from irstream.estimate.mean import estimate_rows
+from irstream.estimate.request import Request
+from irstream.estimate.result import Estimate
+from irstream.table.rows import Rows
+
+BY_COLUMN = ("mean", "plain_mean", "strict_mean", "count")
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """One group's lines of the table. The fields `BY_COLUMN` have a number for each column of the data."""
+
+    mean: Floats
+    plain_mean: Floats
+    rows: int
+    skipped_rows: int
+    flagged_rows: int
+    epsilon: float
+    converged: bool
+    warnings: str
+    strict_mean: Floats
+    doubtful_rows: int
+    count: Integers
+
+
+def estimate_group(request: Request, label: Any, rows: Rows) -> tuple[Group, Estimate | None]:
+    """By a request that is bound to the table. A group with no row to use has no estimate."""
+    (mean, plain_mean, strict_mean), cells = (
+        np.full((3, len(rows.columns)), np.nan),
+        np.zeros(len(rows.columns), int),
+    )
+    try:
+        found = estimate_rows(replace(rows, name="a group", warnings=()), request)[0]
+    except NoRowsError as error:
+        return Group(
+            mean, plain_mean, 0, rows.size, 0, np.nan, False, str(error), strict_mean, 0, cells
+        ), None
+    used = np.isin(rows.columns, found.columns)
+    mean[used], plain_mean[used], strict_mean[used] = found.mean, found.plain_mean, found.strict_mean
+    cells[used] = list(found.counts.values())
+    facts = (found.rows, found.skipped_rows, found.flagged_rows, found.epsilon, found.converged)
+    return Group(
+        mean, plain_mean, *facts, " ".join(found.warnings), strict_mean, found.doubtful_rows, cells
+    ), found
