@@ -16,7 +16,6 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from irstream.errors import InputError, IrstreamError, PermanentStorageError
-from irstream.formats.csv import reading as csv_files
 from irstream.formats.csv.records import csv_rows
 from irstream.formats.opening import open_rows
 from irstream.table.columns import MAX_COLUMNS
@@ -190,7 +189,7 @@ def test_the_raw_records_give_the_file_back(save):
 
 
 def test_what_only_shows_late_in_a_file_is_still_read_right(save, monkeypatch):
-    monkeypatch.setattr(csv_files, "_BATCH_ROWS", 500)
+    monkeypatch.setattr("irstream.formats.csv.stretches._BATCH_BYTES", 5000)
     rows = open_rows(save("x;y;z\n" + "1;;n.d.\n" * 1500 + "2,5;7;3\n" * 2000))
     assert_array_equal(values_of(rows), [[1, NAN, NAN]] * 1500 + [[2.5, 7, 3]] * 2000)
 
@@ -255,7 +254,8 @@ def test_any_bytes_give_rows_or_our_own_error(save):
     "line", ["1," * 600 + "1", '1,"' + "x\n" * 600 + '"'], ids=["a line", "a quoted cell"]
 )
 def test_what_is_longer_than_the_limit_is_refused_as_such(save, monkeypatch, line):
-    monkeypatch.setattr("irstream.formats.csv.records.LONGEST_LINE", 1000)
+    for module in ("records", "stretches"):
+        monkeypatch.setattr(f"irstream.formats.csv.{module}.LONGEST_LINE", 1000)
     with pytest.raises(InputError, match=r"[Ll]ine 22 .* 1,000 characters"):
         open_rows(save("a,b\n" + "1,2\n" * 20 + f"{line}\n3,4\n"))
 

@@ -36,8 +36,7 @@ class Line(NamedTuple):
 
     @property
     def last_line(self) -> int:
-        """The number of its last line."""
-        return self.record.line + len(re.findall(r"\r\n|\r|\n", self.record.text.rstrip("\r\n")))
+        return self.record.last_line
 
 
 class Layout(NamedTuple):

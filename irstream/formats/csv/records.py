@@ -9,6 +9,7 @@ import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from itertools import islice
 from typing import IO, Any, NamedTuple
 
 from irstream import storage
@@ -17,6 +18,7 @@ from irstream.formats.csv.origin import CsvOrigin
 from irstream.formats.source import zip_contents
 
 LONGEST_LINE = 2**26
+BLANK = ' \t\r\n\0\x1a\xa0"'
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"|([^ \t\r\n]+)')
 # Bytes that were not valid in the file's encoding, read as Windows would in Western Europe.
 _STRAY_BYTES = {
@@ -38,23 +40,27 @@ class Record(NamedTuple):
         """The cells, unquoted."""
         return self.text.rstrip("\r\n").split(delimiter) if self.cells is None else self.cells
 
+    @property
+    def last_line(self) -> int:
+        """The number of its last line."""
+        return self.line + len(re.findall(r"\r\n|\r|\n", self.text.rstrip("\r\n")))
+
 
 def csv_rows(origin: CsvOrigin) -> Iterator[Record]:
-    """The records that are rows, in order: the n-th has the position n in `Rows`.
-
-    The preamble, blank lines, lines of bare delimiters and comments are not rows.
-    """
-    blank = f' \t\r\n\0\x1a\xa0"{origin.delimiter}'
+    """The records below the preamble that are rows, in order: the n-th has the position n in `Rows`."""
     with open_lines(origin) as lines:
-        for _ in zip(range(origin.skip_lines), lines, strict=False):
-            pass
-        for record in records(lines, origin, origin.skip_lines):
-            start = record.text.lstrip(blank)
-            if start and not (start[0] in "#`" and is_comment(record, origin.delimiter, len(origin.names))):
+        for record in records(islice(lines, origin.skip_lines, None), origin, origin.skip_lines):
+            if is_row(record, origin):
                 yield record
 
 
-def is_comment(record: Record, delimiter: str, width: int) -> bool:
+def is_row(record: Record, origin: CsvOrigin) -> bool:
+    """Blank lines, lines of bare delimiters and comments are not."""
+    start = record.text.lstrip(BLANK + origin.delimiter)
+    return bool(start) and not (start[0] in "#`" and _is_comment(record, origin.delimiter, len(origin.names)))
+
+
+def _is_comment(record: Record, delimiter: str, width: int) -> bool:
     """Whether it is a remark or a code fence. "#N/A" and "#12" in the first column are cells."""
     text = record.text.lstrip()
     if text.startswith("#") and not re.match(r"#(N/A|[A-Z/0]+[!?]|#+(?! ))", text):
@@ -116,12 +122,11 @@ def open_bytes(origin: CsvOrigin) -> Iterator[IO[bytes]]:
 
 
 @contextmanager
-def open_lines(origin: CsvOrigin) -> Iterator[Iterator[str]]:
-    """The file's lines, with their ends, whichever kind those are."""
+def open_text(origin: CsvOrigin) -> Iterator[IO[str]]:
+    """The file's text, with its line ends as they are."""
     with open_bytes(origin) as file:
-        text = io.TextIOWrapper(file, origin.encoding, "surrogateescape", newline="")
         try:
-            yield _lines(text, origin)
+            yield io.TextIOWrapper(file, origin.encoding, "surrogateescape", newline="")
         except UnicodeError as error:
             raise InputError(
                 f"{storage.redact(origin.location)} is not valid {origin.encoding} "
@@ -129,8 +134,21 @@ def open_lines(origin: CsvOrigin) -> Iterator[Iterator[str]]:
             ) from None
 
 
-def _lines(text: IO[str], origin: CsvOrigin) -> Iterator[str]:
-    for number, line in enumerate(iter(partial(text.readline, LONGEST_LINE + 1), ""), 1):
+@contextmanager
+def open_lines(origin: CsvOrigin) -> Iterator[Iterator[str]]:
+    """The file's lines, with their ends, whichever kind those are."""
+    with open_text(origin) as text:
+        yield within_limit(lines_of(text), origin)
+
+
+def lines_of(text: IO[str]) -> Iterator[str]:
+    """The next lines. One that is too long is cut, just past the limit."""
+    return iter(partial(text.readline, LONGEST_LINE + 1), "")
+
+
+def within_limit(lines: Iterable[str], origin: CsvOrigin, before: int = 0) -> Iterator[str]:
+    """The lines, unless one is too long. So many came `before` them."""
+    for number, line in enumerate(lines, before + 1):
         if len(line) > LONGEST_LINE:
             raise InputError(
                 f"Line {number:,} of {storage.redact(origin.location)} is longer than the limit of "

@@ -9,7 +9,7 @@ import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from itertools import islice, pairwise
+from functools import cached_property
 from pathlib import PurePath
 from typing import IO, Any
 
@@ -18,7 +18,8 @@ import numpy as np
 from irstream import storage
 from irstream.errors import InputError
 from irstream.formats.csv.origin import CsvOrigin
-from irstream.formats.csv.records import Record, csv_rows, open_bytes, records, repair
+from irstream.formats.csv.records import Record, open_bytes, records, repair
+from irstream.formats.csv.stretches import Batch, chosen_of, csv_batches, text_of
 from irstream.formats.split import Split, note_names
 from irstream.formats.writer import Job, Writer, rewritten
 from irstream.storage.drafts import Draft
@@ -65,20 +66,21 @@ class CsvWriter(Writer):
 
 def write_rows(notation: Notation, span: range, draft: Draft, split: Split, name: str = "") -> None:
     """Copy the chosen rows of a file that has these positions. `name` is its path in a folder of outputs."""
-    quarantined, origin, remaining = draft.target.is_quarantine, notation.origin, notation.records()
-    edges = [span.start, *(edge for edge in split.edges.tolist() if edge in span[1:]), span.stop]
+    quarantined, origin, start = draft.target.is_quarantine, notation.origin, span.start
     with _open_text(origin, draft, name) as file:
         file.write(notation.preamble() if quarantined else origin.preamble)
-        for start, stop in pairwise(edges) if split.count(quarantined) else ():
-            chosen = iter(split.chosen(quarantined, start, stop).tolist())
-            block = (record for record in islice(remaining, stop - start) if next(chosen))
+        if not (span and split.count(quarantined)):
+            return
+        for batch in notation.batches():
+            stop = min(start + len(batch), span.stop)
+            rows = chosen_of(batch[: stop - start], split.chosen(quarantined, start, stop))
             if quarantined:
-                notes = zip(*split.notes(start, stop).to_pydict().values(), strict=True)
-                file.writelines(notation.row(record, *next(notes)) for record in block)
+                file.write("".join(map(notation.row, rows, *split.notes(start, stop).to_pydict().values())))
             else:
-                file.writelines(record.text for record in block)
-            if next(chosen, None) is not None:
-                raise rewritten(storage.redact(origin.location))
+                file.write(text_of(rows))
+            if (start := stop) == span.stop:
+                return
+        raise rewritten(storage.redact(origin.location))
 
 
 @contextmanager
@@ -120,8 +122,8 @@ class Notation:
     origin: CsvOrigin
     taken: Sequence[str] = ()
 
-    def records(self) -> Iterator[Record]:
-        return csv_rows(self.origin)
+    def batches(self) -> Iterator[Batch]:
+        return csv_batches(self.origin)
 
     def preamble(self) -> str:
         origin = self.origin
@@ -148,9 +150,8 @@ class Notation:
         number = "" if score is None else f"{score:.6g}".replace(".", self.origin.decimal or ".")
         padding = [self._empty] * (width - len(cells))
         quoted = '"' + self._spelt(as_text(reason)).replace('"', '""') + '"'
-        return self._extended(
-            text, [*padding, str(position), self._joined([number]) if number else self._empty, quoted]
-        )
+        number = f'"{number}"' if delimiter in number else number or self._empty
+        return self._extended(text, [*padding, str(position), number, quoted])
 
     @property
     def _empty(self) -> str:
@@ -166,8 +167,12 @@ class Notation:
         csv.writer(line, delimiter=self.origin.delimiter).writerow(cells)
         return line.getvalue().removesuffix("\r\n")
 
+    @cached_property
+    def _is_repaired(self) -> bool:
+        return repair(self.origin.preamble) != self.origin.preamble
+
     def _spelt(self, reason: str) -> str:
         """The reason in letters that the file can hold. Names read as cp1252 go back as that."""
-        if repair(self.origin.preamble) != self.origin.preamble:
+        if self._is_repaired:
             return reason.encode("cp1252", "replace").decode("ascii", "surrogateescape")
         return reason.encode(self.origin.encoding, "replace").decode(self.origin.encoding)

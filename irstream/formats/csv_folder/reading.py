@@ -12,8 +12,10 @@ from irstream import storage
 from irstream.errors import InputError, NoRowsError
 from irstream.formats.csv.dialect import sniff
 from irstream.formats.csv.origin import CsvOrigin
-from irstream.formats.csv.reading import REMEDY, Parser, nameless
+from irstream.formats.csv.parsing import Parser
+from irstream.formats.csv.reading import REMEDY, nameless
 from irstream.formats.csv.records import Record, csv_rows
+from irstream.formats.csv.stretches import batched
 from irstream.formats.csv_folder.files import CsvFile, CsvFolderOrigin, Seen, Tally, stamp_of
 from irstream.formats.decoding.text_columns import TextColumn
 from irstream.formats.decoding.text_table import TextTable
@@ -57,7 +59,7 @@ def open_csv_folder(folder: Folder, options: ReadOptions, known: Mapping[str, An
             # Only the last file is taken to be still growing: many a finished one lacks its last line end.
             records = _Finished(origin, waits=known is not None and name == folder.names[-1])
             with _naming(origin.location):
-                parser.read(islice(tally.of(records), skip, None))
+                parser.read(batched(islice(tally.of(records), skip, None), origin))
             for at, text in texts.items():
                 text.absorb(parser.texts[at], name)
             notes += parser.notes(storage.redact(origin.location))

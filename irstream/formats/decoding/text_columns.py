@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from contextlib import suppress
+from copy import copy
 
 import numpy as np
 import pyarrow as pa
@@ -38,13 +39,16 @@ class TextColumn:
         self, name: str, options: ReadOptions, decimal: str | None = None, delimiter: str = ","
     ) -> None:
         self.name = name
-        self.numbers = self.typos = 0
-        self.first_typo: tuple[int, str] | None = None
-        self.typo_file = ""
         self._mark, self._file_mark, self._delimiter = options.decimal, decimal, delimiter
         given = [value.strip().lower() for value in options.missing_values if isinstance(value, str)]
         self._no_number = pa.array([*spellings.NO_NUMBER, *given])
         self._missing = options.missing_numbers
+        self._start_tally()
+
+    def _start_tally(self) -> None:
+        self.numbers = self.typos = 0
+        self.first_typo: tuple[int, str] | None = None
+        self.typo_file = ""
         self._units: set[str] = set()
         self._dates = 0
         self._censored = dict.fromkeys(_CENSORED, 0)
@@ -66,14 +70,24 @@ class TextColumn:
             )
         return np.where(np.isin(values, self._missing), np.nan, values) if self._missing else values
 
-    def absorb(self, other: TextColumn, file: str) -> None:
-        """Add the tally of the same column in one more file."""
+    def fork(self) -> TextColumn:
+        """A column that reads as this one now does, with a tally of its own, for rows parsed out of turn."""
+        fork = copy(self)
+        fork._start_tally()
+        return fork
+
+    def agrees_with(self, fork: TextColumn) -> bool:
+        """Whether this one would have read the fork's rows alike, and learnt nothing from them."""
+        return fork._mark == self._mark and not (self._unclear or fork._unclear)
+
+    def absorb(self, other: TextColumn, file: str = "") -> None:
+        """Add the tally of a fork, or of the same column in one more file."""
         self.numbers, self.typos = self.numbers + other.numbers, self.typos + other.typos
         self._dates, self._units = self._dates + other._dates, self._units | other._units
         self._assumed = self._assumed or other._assumed
         self._censored = {bias: count + other._censored[bias] for bias, count in self._censored.items()}
         if other.first_typo and not self.first_typo:
-            self.first_typo, self.typo_file = other.first_typo, f" of {file}"
+            self.first_typo, self.typo_file = other.first_typo, file and f" of {file}"
 
     def reason(self, *, asked_for: bool) -> str | None:
         """Why the column is left out, if it is: most of its cells are not numbers."""
@@ -115,6 +129,8 @@ class TextColumn:
         return notes
 
     def _choose_mark(self, texts: pa.Array) -> str | None:
+        if not _may_hold(texts, b".,"):
+            return None
         marked = texts.filter(pc.match_substring_regex(texts, r"[.,]\d"))
         if not len(marked):
             return None
@@ -182,6 +198,12 @@ class TextColumn:
         if len(typos) and self.first_typo is None:
             self.first_typo = int(places[typos[0]]), texts[typos[0]].as_py()[:100]
         return values
+
+
+def _may_hold(texts: pa.Array, letters: bytes) -> bool:
+    """A look at all the cells' bytes at once, which is far quicker than one at each cell."""
+    content = bytes(texts.buffers()[2] or b"")
+    return any(letter in content for letter in letters)
 
 
 def _mask(flags: pa.Array) -> NDArray[np.bool_]:

@@ -10,8 +10,9 @@ from typing import Any
 from irstream import storage
 from irstream.formats.csv.header import Line, find_header
 from irstream.formats.csv.origin import CsvOrigin
-from irstream.formats.csv.reading import parse_records
+from irstream.formats.csv.reading import parse_batches
 from irstream.formats.csv.records import Record
+from irstream.formats.csv.stretches import batched
 from irstream.formats.decoding.spellings import decimal_votes
 from irstream.formats.decoding.text_table import TextTable
 from irstream.formats.excel.workbook import load_sheet
@@ -65,7 +66,8 @@ def open_sheet(location: str, options: ReadOptions) -> Rows:
     dialect = CsvOrigin(location, None, None, "utf-8", "\t", decimal, layout.names, layout.header)
     by = TextTable(layout.names, options, source).choice.by
     notes = [*sheet.warnings, *layout.warnings, *_subtotals(body, source)]
-    rows = parse_records((_record(line, row, by) for line, row in body), dialect, notes, options, source)
+    batches = batched((_record(line, row, by) for line, row in body), dialect)
+    rows = parse_batches(batches, dialect, notes, options, source)
     header = next((one.record.line for one in head if one.record.text == layout.header), None)
     lines = [line for line, _ in body]
     origin = SheetOrigin(

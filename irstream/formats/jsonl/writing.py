@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 from irstream.formats.csv.records import Record, repair
+from irstream.formats.csv.stretches import Batch, batched
 from irstream.formats.csv.writing import Notation
 from irstream.formats.jsonl.lines import PADDING, cells_of, json_rows
 from irstream.formats.split import note_names
@@ -16,8 +17,8 @@ from irstream.formats.split import note_names
 class JsonNotation(Notation):
     """Adds the quarantine's keys to each object. A broken line becomes the text of one more key."""
 
-    def records(self) -> Iterator[Record]:
-        return json_rows(self.origin)
+    def batches(self) -> Iterator[Batch]:
+        return batched(json_rows(self.origin), self.origin)
 
     def row(self, record: Record, position: int, score: float | None, reason: str) -> str:
         cells, body = cells_of(record.text), record.text.rstrip("\r\n")
