@@ -10,7 +10,9 @@ from irstream import storage
 from irstream.errors import InputError
 from irstream.formats.csv import Csv
 from irstream.formats.csv_folder import CsvFolder
+from irstream.formats.delta import Delta
 from irstream.formats.excel import Excel
+from irstream.formats.iceberg import Iceberg
 from irstream.formats.jsonl import JsonLines
 from irstream.formats.memory import Arrays, Frames
 from irstream.formats.netcdf import NetCdf
@@ -31,6 +33,8 @@ if TYPE_CHECKING:
 # The first that detects a source reads it.
 FORMATS: list[Format] = [
     Zarr(),
+    Delta(),
+    Iceberg(),
     Parquet(),
     Npy(),
     NetCdf(),

@@ -1,0 +1,1 @@
+"""What Delta Lake and Iceberg share: a log that says which Parquet files are the table."""

@@ -1,0 +1,190 @@
+import datetime
+import shutil
+import uuid
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from numpy.testing import assert_array_equal
+from pyiceberg import manifest
+from pyiceberg.transforms import IdentityTransform
+from pyiceberg.typedef import Record
+from pyiceberg.types import DoubleType, LongType
+
+import irstream
+from irstream.errors import InputError, NoRowsError
+from tests.formats.lakes import Follower, catalogue_in, numbered
+from tests.formats.reading import labels_of, opened, read, values_of
+from tests.formats.test_remote import server  # noqa: F401
+
+pytestmark = pytest.mark.usefixtures("small_blocks")
+NAN = np.nan
+
+
+@pytest.fixture
+def catalogue(tmp_path):
+    with catalogue_in(tmp_path) as catalogue:
+        yield catalogue
+
+
+@pytest.fixture
+def lake(catalogue):
+    lake = catalogue.create_table("db.t", numbered(0, 1).schema)
+    lake.append(numbered(0, 200))
+    return lake
+
+
+def folder_of(lake):
+    return Path(lake.location().removeprefix("file://"))
+
+
+def add_file(lake, rows, content, file_format="PARQUET"):
+    """pyiceberg writes no files of deletes. It does list any file, in a manifest of the kind it is told."""
+    path = folder_of(lake) / f"data/{uuid.uuid4()}.parquet"
+    pq.write_table(rows, path)
+    file = manifest.DataFile.from_args(
+        content=content,
+        file_path=f"file://{path}",
+        file_format=manifest.FileFormat[file_format],
+        partition=Record(),
+        record_count=len(rows),
+        file_size_in_bytes=path.stat().st_size,
+    )
+    file.spec_id = 0
+    with pytest.MonkeyPatch.context() as patch, lake.transaction() as transaction:
+        patch.setattr(manifest.ManifestWriterV2, "content", lambda _: manifest.ManifestContent(bool(content)))
+        with transaction.update_snapshot().fast_append() as update:
+            update.append_data_file(file)
+
+
+def delete_positions(lake, path, positions):
+    rows = pa.table({"file_path": [path] * len(positions), "pos": positions})
+    add_file(lake, rows, manifest.DataFileContent.POSITION_DELETES)
+
+
+def paths_of(lake):
+    return {task.file.file_path for task in lake.scan().plan_files()}
+
+
+def test_the_table_its_metadata_file_and_its_folder_give_the_current_rows(lake, tmp_path):
+    lake.delete("n < 10")
+    lake.append(numbered(200, 500))
+    for data in (lake, lake.metadata_location):
+        rows = opened(data)
+        assert (rows.columns, rows.warnings) == (("n", "x"), ())
+        assert_array_equal(values_of(rows)[:, 0], range(10, 500))
+    rows = opened(shutil.move(folder_of(lake), tmp_path / "moved"))
+    assert "Only its catalogue knows" in rows.warnings[0]
+    assert_array_equal(values_of(rows)[:, 0], range(10, 500))
+
+
+def test_a_folder_with_two_histories_is_refused(catalogue, lake):
+    catalogue.drop_table("db.t")
+    again = catalogue.create_table("db.t", numbered(0, 1).schema)
+    with pytest.raises(InputError, match="Only its catalogue knows"):
+        read(folder_of(lake))
+    with pytest.raises(NoRowsError):
+        read(again)
+
+
+def test_columns_are_known_by_their_ids(catalogue):
+    first = pa.table({"a": [1.0], "b": [2.0], "c": pa.array([3], pa.int32()), "s": [{"x": 4.0, "y": 5.0}]})
+    lake = catalogue.create_table("db.t", first.schema)
+    lake.append(first)
+    with lake.update_schema() as update:
+        update.delete_column("a").rename_column("b", "was b").update_column("c", LongType())
+        update.delete_column("s.x").rename_column("s.y", "z")
+    with lake.update_schema() as update:
+        update.add_column("a", DoubleType()).add_column("b", DoubleType()).move_first("c")
+    lake.append(pa.table({"c": [2**40], "was b": [7.0], "s": [{"z": 8.0}], "a": [9.0], "b": [10.0]}))
+    rows = opened(lake)
+    assert rows.columns == ("c", "was b", "s.z", "a", "b")
+    assert_array_equal(values_of(rows), [[3, 2, 5, NAN, NAN], [2**40, 7, 8, 9, 10]])
+
+
+def test_imported_files_are_known_by_their_old_names(lake, tmp_path):
+    pq.write_table(numbered(200, 210), tmp_path / "plain.parquet")
+    lake.add_files([str(tmp_path / "plain.parquet")])
+    with lake.update_schema() as update:
+        update.rename_column("n", "number")
+    assert_array_equal(read(lake, columns="number")[:, 0], range(210))
+
+
+def test_a_partition_key_is_a_label(catalogue):
+    days = [datetime.date(2024, 1, day) for day in (1, 2)]
+    rows = pa.table({"x": [1.0, 2.0], "day": days, "site": [7, None]})
+    lake = catalogue.create_table("db.t", rows.schema)
+    with lake.update_spec() as update:
+        update.add_field("day", IdentityTransform()).add_field("site", IdentityTransform())
+    lake.append(rows)
+    found = opened(lake, by="day")
+    assert found.left_out == {"site": "a partition key"}
+    assert dict(zip(labels_of(found), values_of(found)[:, 0], strict=True)) == {days[0]: 1, days[1]: 2}
+
+
+def test_position_deletes_are_honoured(lake, monkeypatch):
+    monkeypatch.setattr("irstream.table.sizes.BLOCK_BYTES", 208)  # blocks that end within a byte of bits
+    (first,) = paths_of(lake)
+    new = Follower(lake)
+    new()
+    lake.append(numbered(200, 300))
+    (second,) = paths_of(lake) - {first}
+    delete_positions(lake, first, [0, *range(40, 120), 199])
+    delete_positions(lake, second, [3])
+    delete_positions(lake, second, [3, 4])
+    expected = lake.scan().to_arrow().sort_by("n")
+    rows = opened(lake, by="site")
+    assert (len(expected), labels_of(rows)) == (216, expected["site"].to_pylist())
+    assert_array_equal(values_of(rows)[:, 0], expected["n"])
+    assert new() == [200, 201, 202, *range(205, 300)]
+
+
+@pytest.mark.parametrize(
+    ("content", "file_format", "name"),
+    [(2, "PARQUET", "equality deletes"), (1, "PUFFIN", "deletion vectors"), (0, "ORC", "ORC files")],
+)
+def test_what_cannot_be_honoured_is_refused_by_name(lake, content, file_format, name):
+    add_file(lake, numbered(0, 5), manifest.DataFileContent(content), file_format)
+    with pytest.raises(InputError, match=name):
+        read(lake)
+
+
+def test_new_rows_follow_the_snapshots(catalogue, lake):
+    def expire():
+        old = [one.snapshot_id for one in lake.snapshots() if one != lake.current_snapshot()]
+        lake.maintenance.expire_snapshots().by_ids(old).commit()
+
+    new = Follower(lake)
+    assert (new(), new()) == ([*range(200)], [])
+    lake.append(numbered(200, 300))
+    lake.overwrite(lake.scan().to_arrow())  # the only compaction that pyiceberg has
+    lake.delete("n < 10 or n >= 290")
+    assert new() == [*range(200, 290)]
+    lake.append(numbered(300, 310))
+    expire()
+    assert (new(), new.warnings) == ([*range(300, 310)], "")
+    lake.append(numbered(310, 320))
+    lake.append(numbered(320, 330))
+    expire()
+    assert (len(new()), "checked again" in new.warnings) == (310, True)
+    new.data = catalogue.create_table("db.other", numbered(0, 1).schema)
+    with pytest.raises(InputError, match="another table"):
+        new()
+
+
+def test_clean_is_refused_and_its_remedy_works(lake, tmp_path):
+    outputs = tmp_path / "kept.parquet", tmp_path / "bad.parquet"
+    with pytest.raises(InputError, match="to_arrow_batch_reader"):
+        irstream.clean(lake, *outputs)
+    assert irstream.clean(lake.scan().to_arrow_batch_reader(), *outputs).kept_rows == 200
+
+
+@pytest.mark.slow
+def test_an_object_store_takes_the_usual_storage_options(server, lake):  # noqa: F811
+    bucket = uuid.uuid4().hex
+    server.files.mkdir(bucket)
+    server.files.put(str(folder_of(lake)), f"{bucket}/t", recursive=True)
+    shutil.rmtree(folder_of(lake))
+    assert len(read(f"s3://{bucket}/t", storage_options=server.options)) == 200
