@@ -10,9 +10,12 @@ from irstream.checking.noise import allowed
 from irstream.estimate.scan import Scanned
 from irstream.model.streaks import Streaks
 
-# A record is soon beaten by a little, so a streak must last so many times as long. A higher factor misses
-# short stops of a slow sensor, and a lower one fails calm spells (benchmarks/series.py).
-_LONGER, _LONGER_AT_FIRST = 1.5, 4.0
+# How many times its record a streak must last. Lower factors fail calm spells, and higher ones miss short
+# stops (benchmarks/series.py).
+_AFTER_A_JUMP, _IN_A_ROUGH_COLUMN, _IN_A_CALM = 0.9, 1.5, 3.0
+_AT_FIRST = 3.0  # times as long again, while the records are those of a few runs
+_JUMPS = 0.02  # the share of a column's steps that count as jumps
+_ROUGH = 0.6  # a mean step, in standard deviations. Independent Gaussian rows have 1.13
 
 
 def frozen_streaks(scanned: Scanned, expected: Expectation, sample: Floats) -> Streaks:
@@ -20,9 +23,29 @@ def frozen_streaks(scanned: Scanned, expected: Expectation, sample: Floats) -> S
     streaks, records = scanned.streaks, expected.records
     if records is None:
         return streaks.where(np.zeros(0, int))
-    factor = _LONGER if expected.settled else _LONGER_AT_FIRST
-    streaks = streaks.where(streaks.lengths > factor * (records.for_streaks(streaks) + 1))
-    held = zip(streaks.columns, streaks.values, strict=True)
-    shares = [np.mean(sample[:, column] == value) for column, value in held]
-    streaks = streaks.where(scanned.size * sample.shape[1] * np.power(shares, streaks.lengths) < allowed())
+    factors = streaks.lengths / (records.for_streaks(streaks) + 1) / (1 if expected.settled else _AT_FIRST)
+    frozen = factors > _AFTER_A_JUMP
+    for at in np.flatnonzero(frozen):
+        cells, value = sample[:, streaks.columns[at]].astype(float), streaks.values[at]
+        chance = scanned.size * sample.shape[1] * np.mean(cells == value) ** streaks.lengths[at]
+        after = cells[streaks.stops[at] :] if len(cells) == scanned.size else cells[:0]
+        frozen[at] = chance < allowed() and factors[at] > _factor_needed(cells, value, after)
+    streaks = streaks.where(frozen)
     return streaks.where(np.argsort(-streaks.lengths, kind="stable"))
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _factor_needed(cells: Floats, value: float, after: Floats) -> float:
+    """A calm spell ends with a small step. A stuck sensor jumps to where the truth has gone meanwhile.
+
+    A column also rests at an end of its scale, as humidity does at 100%.
+    """
+    cells, after = cells[np.isfinite(cells)], after[np.isfinite(after)]
+    steps = np.abs(np.diff(cells))
+    if not steps.any():
+        return _IN_A_CALM
+    if len(after) and np.mean(steps[steps > 0] >= 0.999 * abs(after[0] - value)) <= _JUMPS:
+        return _AFTER_A_JUMP
+    others = cells[cells != value]
+    rough = cells.min() < value < cells.max() and np.abs(np.diff(others)).mean() > _ROUGH * others.std()
+    return _IN_A_ROUGH_COLUMN if rough else _IN_A_CALM

@@ -82,6 +82,10 @@ class Search(ABC):
             self._screen_cluster([Quadratic.distance(self.stage.centre)])
         trusted_tail = tail.beyond_trusted(self.stage)
         self._screen(trusted_tail)
+        if not (self.stage.model.steady or self.stage.told):
+            # Batches in time order each have a covariance of their own, so an excess shows no bad row.
+            cloud = self.stage.cloud
+            return untrimmed(cloud, replace(self.stage.program, target=cloud.total.covariance))
         tail_is_screened = trusted_tail is not None
         for _ in range(_ROUNDS):
             if self._screen_cluster(self._excess_scores(self.stage.program.target)):

@@ -101,17 +101,21 @@ def _from_reference(study: ColumnStudy, prior: Prior, covariance: Floats, refere
     scales, shape, populations = reference.scales, reference.shape, reference.populations
     units, ranges = Frame(study.anchor, _deviations(study.anchor, covariance)), reference.ranges
     bad = study.code_limits(units.scale) if ranges is None else Limits.none(units.scale)
-    moved = np.zeros(len(study.roles), bool)
+    moved, strayed = np.zeros((2, len(study.roles)), bool)
     if ranges is not None:
         moved = ranges.moved(study.columns)
         bad = _batch_limits(study, ranges, moved | reference.wanders, units.scale)
         bad = _with_gaussian_tails(bad, study, ~scales.curved & study.gaussian)
+    if ranges is not None and reference.wanders:
+        low, high = ranges.excursions(study.values)
+        strayed = (low < ranges.low) | (high > ranges.high)
+        bad = replace(bad, low=np.minimum(bad.low, low), high=np.maximum(bad.high, high))
     # A Gaussian column keeps its relations when it moves, unless it is its nature to wander.
     aimless = having(study.roles, IDENTIFIER, ANGLE)
     left = (aimless | (moved & (scales.curved | reference.wanders))) & ~scales.level
     if left.any():
         scales, shape = scales.without(left), shape.without(left)
-    if populations is not None and (blind := (aimless | moved) & ~reference.scales.level).any():
+    if populations is not None and (blind := (aimless | moved | strayed) & ~reference.scales.level).any():
         populations = populations.without(blind)
     frame, target = shape.whitened(np.nan_to_num(scales(study.anchor[None])[0]))
     steady = not reference.wanders

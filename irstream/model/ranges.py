@@ -66,6 +66,14 @@ class Ranges:
                 limits.low[index] = -_follow(column.mirrored(), -self.low[index], step, reach)
         return limits
 
+    def excursions(self, values: Floats) -> tuple[Floats, Floats]:
+        """The lowest and highest that rows in time order get by small steps from the range, as in a storm."""
+        low, high = self.low.copy(), self.high.copy()
+        for index in np.flatnonzero(Limits(low, high, self.width).outside(values).any(0)).tolist():
+            reached = _walked(values[:, index].astype(float), low[index], high[index], self.width[index])
+            low[index], high[index] = reached.min(initial=low[index]), reached.max(initial=high[index])
+        return low, high
+
     def to_json(self) -> dict[str, Any]:
         return {one.name: getattr(self, one.name).tolist() for one in fields(self)}
 
@@ -125,3 +133,15 @@ def _follow(column: Column, limit: float, step: float, reach: float) -> float:
         elif nearest < -4 * np.median(steps[steps > 0]):
             return max(limit, nearest / 2)
     return float(end + (step / 2 or _ROUNDING * abs(end)))
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _walked(cells: Floats, low: float, high: float, width: float) -> Floats:
+    """The cells outside the range that no jump parts from one inside it, and that keep its sign."""
+    cells, (step, reach) = cells[np.isfinite(cells)], _MOVING
+    steps, nearest = np.abs(np.diff(cells, prepend=cells[:1])), np.clip(cells, low, high)
+    inside = cells == nearest
+    grain = steps[inside & np.roll(inside, 1) & (steps > 0)].min(initial=high - low)  # of whole numbers, 1
+    walks = np.cumsum(steps > max(step * width, grain * (1 + _ROUNDING)))
+    near = (np.sign(cells) == np.sign(nearest)) & (np.abs(cells - nearest) <= reach * (high - low))
+    return cells[np.isin(walks, walks[inside]) & near & ~inside]

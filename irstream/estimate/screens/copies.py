@@ -44,7 +44,7 @@ def beyond_others(stage: Stage) -> RowProposal | None:
 def _commonest(stage: Stage) -> tuple[Copies, Mask, Integers] | None:
     values, columns = stage.screened.values, np.flatnonzero(~having(stage.model.roles, IDENTIFIER))
     copies, counts = commonest(values, columns)
-    if counts[0] < _FEWEST:
+    if counts[0] < _FEWEST or 2 * len(copies.columns) <= len(columns):  # rows of mostly gaps tie by chance
         return None
     rows = copies(values) > 0
     return (copies, rows, counts) if _LEAST_SHARE <= rows.mean() <= _MOST_SHARE else None
