@@ -90,7 +90,9 @@ def _map_block(function: Callable[[Floats], Any], source: Any, dtype: np.dtype[A
 
 def _read_block(statistic: Statistic[T], source: Any, start: int, check: bool) -> tuple[T, int]:
     cells = source() if callable(source) else source
-    checksum = xxhash.xxh3_64_intdigest(np.ascontiguousarray(cells.values).data, seed=start) if check else 0
+    if check:  # the checksum needs the cells row by row, and the statistics are quicker so too
+        cells = cells._replace(values=np.ascontiguousarray(cells.values))
+    checksum = xxhash.xxh3_64_intdigest(cells.values.data, seed=start) if check else 0
     with one_blas_thread():
         return statistic.block(cells, start), checksum
 

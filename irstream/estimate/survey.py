@@ -70,7 +70,9 @@ class Survey:
         missing, lacking = np.bincount(columns, minlength=width), np.bincount(rows, minlength=count)
         complete = lacking == np.count_nonzero(missing == count)
         zeroed = without_nan(values, gaps)
-        mean, cell_mean = _mean(zeroed[complete], complete.sum()), _mean(zeroed, count - missing)
+        cell_mean = _mean(zeroed, count - missing)
+        zeroed[~complete] = 0
+        mean = _mean(zeroed, complete.sum())
         blank = int(np.count_nonzero(lacking == width))
         return Surveyed(count, missing, int(complete.sum()), mean, values[drawn], cell_mean, blank)
 

@@ -23,7 +23,7 @@ class Totals(NamedTuple):
     def of(cls, standard: Floats, weights: Floats) -> Totals:
         """The sums, in float64. A gap is NaN."""
         width, gaps = standard.shape[1], np.isnan(standard)
-        holed = np.flatnonzero(gaps.any(0))
+        holed = np.flatnonzero(gaps.any(0) if gaps.any() else [])
         moments = Moments.of(without_nan(standard, gaps) if len(holed) else standard, weights)
         pairs = np.full((width, width), moments.mass)
         if len(holed):

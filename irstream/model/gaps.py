@@ -46,9 +46,9 @@ class Admission:
         present, used = np.isfinite(values), None
         if not present.all():
             if not (rows := self.rows(present)).all():
-                values, present, used = values[rows], present[rows], rows
+                values, used = values.compress(rows, axis=0), rows
             if self.keeps_gaps and np.isinf(values).any():
-                values = np.where(present, values, np.nan)
+                values = np.where(np.isinf(values), np.nan, values)
         if self.blanks is None:
             return Admitted(values, used)
         outside = self.blanks.outside(values)
