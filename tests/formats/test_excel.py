@@ -129,3 +129,20 @@ def test_another_office_file_is_refused(tmp_path):
     (tmp_path / "t.xls").write_bytes(b"\xd0\xcf\x11\xe0" + bytes(2000))
     with pytest.raises(InputError, match="as a spreadsheet"):
         opened(tmp_path / "t.xls")
+
+
+def test_notes_beside_the_table_are_copied_but_not_read(save, tmp_path, table):
+    rows = [list("abcdef"), *table[:200].tolist()]
+    rows[3] += [None, "rate", 0.2]
+    path = save(data=[*rows, [None] * 8 + ["checked"]])
+    found = opened(path)
+    assert (found.columns, "to the right" in found.warnings[0]) == (tuple("abcdef"), True)
+    assert_array_equal(values_of(found), [*table[:200], [NAN] * 6])
+    irstream.clean(path, tmp_path / "kept.xlsx", tmp_path / "bad.xlsx")
+    kept, bad = (openpyxl.load_workbook(tmp_path / name).active for name in ("kept.xlsx", "bad.xlsx"))
+    assert (kept["I4"].value, bad["I2"].value) == (0.2, "checked")
+
+
+def test_a_second_table_with_its_columns_swapped_is_refused(save):
+    with pytest.raises(InputError, match="second table starts on line 9"):
+        opened(save(data=[HEADER, *BODY, [], ["site", "day", "y", "x"], *BODY]))

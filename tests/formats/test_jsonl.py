@@ -106,3 +106,17 @@ def test_new_rows_wait_for_a_line_that_is_half_written(save, tmp_path, table):
     baseline, text = irstream.fit_baseline(frame), frame.to_json(orient="records", lines=True)
     assert check("".join(text.splitlines(True)[:501])[:-9]) == (0, 500)
     assert check(text.rstrip()) == (500, 500)
+
+
+@pytest.mark.parametrize("line", ['["a", 1.5, 2]\n', "[1.5, 2, 3]\n", "[1,2,3]\n"])
+def test_lines_of_lists_are_not_taken_for_csv(save, line):
+    with pytest.raises(InputError, match="not JSON Lines"):
+        opened(save(line * 5))
+
+
+@pytest.mark.parametrize("start", [0, CLEAN.index("é")])
+def test_rows_that_a_crash_turned_to_zeros_are_missed_aloud(save, start):
+    stop = start + CLEAN.index("\n") + 1
+    rows = opened(save(CLEAN + CLEAN[:start] + "\0" * (stop - start) + CLEAN[stop:]))
+    assert "first on line 4" in rows.warnings[0]
+    assert_array_equal(values_of(rows), [*VALUES, [NAN, NAN], VALUES[2]])

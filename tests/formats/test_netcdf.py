@@ -138,3 +138,13 @@ def test_what_would_be_misread_is_refused(tmp_path):
     for name, cause in causes.items():
         with pytest.raises(IrstreamError, match=cause):
             read(tmp_path / name)
+
+
+def test_a_zeroed_heap_is_damage_and_no_endless_loop(tmp_path):
+    weather().to_netcdf(tmp_path / "t.nc")
+    content = bytearray((tmp_path / "t.nc").read_bytes())
+    start = content.index(b"GCOL") + 16
+    content[start : start + 32] = bytes(32)
+    (tmp_path / "t.nc").write_bytes(content)
+    with pytest.raises(IrstreamError, match="damaged"):
+        read(tmp_path / "t.nc")

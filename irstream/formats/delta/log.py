@@ -28,6 +28,7 @@ from irstream.formats.lake.snapshot import (
     DataFile,
     Snapshot,
     Stored,
+    checked_path,
     plain_location,
     with_s3_settings,
 )
@@ -219,7 +220,8 @@ def _partition_value(text: str | None, kind: pa.DataType) -> pa.Scalar:
 def _location(root: str, path: str) -> str:
     """A shallow clone names the files of another table in full."""
     is_whole = re.match(r"/|[a-z][a-z0-9]*:/", path)
-    return plain_location(unquote(path)) if is_whole else storage.below(root, unquote(path))
+    path = checked_path(unquote(path))
+    return plain_location(path) if is_whole else storage.below(root, path)
 
 
 def _mapping(metadata: Any) -> str:

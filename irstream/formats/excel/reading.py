@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from irstream import storage
+from irstream.errors import InputError
 from irstream.formats.csv.header import Line, find_header
 from irstream.formats.csv.origin import CsvOrigin
 from irstream.formats.csv.reading import parse_batches
@@ -61,11 +62,17 @@ def open_sheet(location: str, options: ReadOptions) -> Rows:
     head = [_line(line, row[left:]) for line, row in filled[:_HEAD_ROWS]]
     layout = find_header(head, width, options, source)
     body = [(line, row[left:]) for line, row in filled if line > layout.skip_lines]
+    _refuse_second_table(body, layout.names, source)
+    inside = _table_width(layout.names, body)
+    aside = [f"The cells to the right of the table in {source} have no header, and are not read."] * (
+        inside < width
+    )
+    names, body = layout.names[:inside], [(line, row[:inside]) for line, row in body]
     spelt = (cell for _, row in body[:_HEAD_ROWS] for cell in row if isinstance(cell, str))
     decimal = options.decimal or decimal_votes(spelt).decimal
-    dialect = CsvOrigin(location, None, None, "utf-8", "\t", decimal, layout.names, layout.header)
-    by = TextTable(layout.names, options, source).choice.by
-    notes = [*sheet.warnings, *layout.warnings, *_subtotals(body, source)]
+    dialect = CsvOrigin(location, None, None, "utf-8", "\t", decimal, names, layout.header)
+    by = TextTable(names, options, source).choice.by
+    notes = [*sheet.warnings, *layout.warnings, *aside, *_subtotals(body, source)]
     batches = batched((_record(line, row, by) for line, row in body), dialect)
     rows = parse_batches(batches, dialect, notes, options, source)
     header = next((one.record.line for one in head if one.record.text == layout.header), None)
@@ -82,6 +89,28 @@ def open_sheet(location: str, options: ReadOptions) -> Rows:
         not sheet.uncalculated,
     )
     return replace(rows, origin=origin)
+
+
+def _table_width(names: Sequence[str], body: Sequence[tuple[int, list[Any]]]) -> int:
+    """Past the last name, an empty column ends the table. People keep notes and sums beyond it."""
+    named = max((at + 1 for at, name in enumerate(names) if not name.startswith("Unnamed: ")), default=0)
+    empty = (at for at in range(named, len(names)) if not any(_text(row[at]) for _, row in body))
+    return next(empty, len(names)) if named else len(names)
+
+
+def _refuse_second_table(body: Sequence[tuple[int, list[Any]]], names: Sequence[str], source: str) -> None:
+    """A header that returns in another order would put the numbers below it in the wrong columns."""
+    known = set(names)
+    for line, row in body:
+        found = {
+            at: cell.strip() for at, cell in enumerate(row) if type(cell) is str and cell.strip() in known
+        }
+        is_moved = any(names[at] != name for at, name in found.items())
+        if is_moved and len(set(found.values())) > 1 and not any(type(cell) in (int, float) for cell in row):
+            raise InputError(
+                f"A second table starts on line {line:,} of {source}, with its columns in other places. "
+                "Give each table a sheet of its own."
+            )
 
 
 def _text(cell: Any) -> str:

@@ -30,6 +30,7 @@ from irstream.formats.lake.snapshot import (
     DataFile,
     Snapshot,
     Stored,
+    checked_path,
     plain_location,
     with_s3_settings,
 )
@@ -155,7 +156,7 @@ class Manifests:
         return SimpleNamespace(location=path, open=lambda seekable=True: io.BytesIO(content))
 
     def _location(self, path: str) -> str:
-        path, home = plain_location(path), f"{plain_location(self.metadata.location)}/"
+        path, home = plain_location(checked_path(path)), f"{plain_location(self.metadata.location)}/"
         return storage.below(self.root, path.removeprefix(home)) if path.startswith(home) else path
 
     def _check_readable(self, file: Any) -> None:

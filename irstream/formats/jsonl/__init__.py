@@ -18,8 +18,9 @@ from irstream.table.rows import Rows
 if TYPE_CHECKING:
     from irstream.formats.writer import Writer
 
-# After any byte-order mark, and without the NULs of UTF-16.
-_START = re.compile(rb'(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\x1e]*\{\s*["}]')
+# After any byte-order mark, and without the NULs of UTF-16. Lines of lists are refused here, since as CSV
+# they would lose their first and last columns.
+_START = re.compile(rb'(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\x1e]*(\{\s*["}]|\["|\[-?\d+(\.\d|, ?[^ ]))')
 
 
 class JsonLines(Format):
@@ -38,7 +39,8 @@ class JsonLines(Format):
             ) as file:
                 head = file.read(64)
         by_name = re.search(r"\.(jsonl|ndjson)(\.\w+)?$", source.location, re.IGNORECASE)
-        return bool(_START.match(head.replace(b"\0", b"")) or by_name)
+        commented = source.location.lower().endswith(".json") and head.startswith(b"//")
+        return bool(_START.match(head.replace(b"\0", b"")) or by_name or commented)
 
     def read(self, source: Source, options: ReadOptions) -> Rows:
         from irstream.formats.jsonl.reading import open_json_lines

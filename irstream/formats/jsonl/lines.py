@@ -24,6 +24,8 @@ def json_rows(origin: CsvOrigin) -> Iterator[Record]:
 
 def cells_of(line: str) -> dict[str, Any] | None:
     """A line's values by key, those of inner objects as `outer.inner`. None if it is not one sound object."""
+    if "\0" in line.rstrip(PADDING):  # a crash leaves zeros in the place of rows, and of their line ends
+        return None
     try:
         cells = _DECODER.decode(repair(line.strip(PADDING)))
     except (ValueError, RecursionError):

@@ -91,6 +91,13 @@ class Snapshot:
     warnings: tuple[str, ...] = ()
 
 
+def checked_path(path: str) -> str:
+    """A file's path as a log has it, unless no file could have it."""
+    if "\0" in path:
+        raise ValueError("a path in it holds a NUL")
+    return path
+
+
 def plain_location(uri: str) -> str:
     """Hadoop writes a local path as file:/a, and others as file:///a."""
     return re.sub(r"^file:(//)?(?=/)", "", uri).rstrip("/")

@@ -15,6 +15,7 @@ from irstream import storage
 from irstream.errors import InputError
 from irstream.formats.grid.variables import Variable, default_dims
 from irstream.formats.libraries import require
+from irstream.formats.netcdf.heaps import HeapGuard
 from irstream.formats.netcdf.origin import Contents, FileArray
 
 # HDF5 ties dimensions to variables with these. They hold addresses within the file.
@@ -58,7 +59,7 @@ def open_hdf5(location: str, options: storage.StorageOptions) -> Iterator[Any]:
     with (
         storage.decoding_errors(location, options),
         storage.open_file(location, options) as stream,
-        h5py.File(stream, "r") as file,
+        h5py.File(HeapGuard(stream), "r") as file,
     ):
         yield file
 
