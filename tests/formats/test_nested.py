@@ -1,5 +1,6 @@
 """Numbers in structs and fixed-size lists, and names that differ between files and routes."""
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -21,7 +22,7 @@ def nested(table):
     """The table as nested columns, with a null struct in row 3 and a null list in row 5."""
     rows = np.arange(len(table))
     inner = pa.StructArray.from_arrays([table[:, 1]], ["b"])
-    fields = [table[:, 0], inner, (rows % 2).astype(str)]
+    fields = [table[:, 0], inner, np.where(rows % 2, "y", "x")]
     content = {
         "sensor": pa.StructArray.from_arrays(fields, ["a", "inner", "site"], mask=pa.array(rows == 3)),
         "vector": pa.FixedSizeListArray.from_arrays(table[:, 2:4].ravel(), 2, mask=pa.array(rows == 5)),
@@ -36,13 +37,15 @@ def nested(table):
 def test_nested_numbers_are_columns_by_every_route(nested, tmp_path, small_blocks):
     content, expected = nested
     pq.write_table(content, tmp_path / "t.parquet", row_group_size=300)
-    for data in (tmp_path / "t.parquet", content, pa.concat_tables([content[:4], content[4:]])):
+    frame = content.to_pandas(types_mapper=pd.ArrowDtype)
+    chunked = pa.concat_tables([content[:4], content[4:]])
+    for data in (tmp_path / "t.parquet", content, chunked, frame, dd.from_pandas(frame, 3)):
         rows = opened(data)
         assert (rows.columns, set(rows.left_out)) == (NAMES, {"sensor.site", "ragged"})
         assert_array_equal(values_of(rows), expected)
         assert_array_equal(read(data, columns=["vector", "sensor.a"]), expected[:, [2, 3, 0]])
         assert opened(data, exclude=["sensor", "tensor"]).columns == NAMES[2:4]
-        assert labels_of(opened(data, by="sensor.site"))[:4] == ["0", "1", "0", None]
+        assert labels_of(opened(data, by="sensor.site"))[:4] == ["x", "y", "x", None]
     assert_array_equal(read(pl.from_arrow(content.select(["sensor", "vector"]))), expected[:, :4])
 
 

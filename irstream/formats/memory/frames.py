@@ -80,12 +80,28 @@ def open_arrow(data: Any, options: ReadOptions) -> Rows:
 
 
 def as_frame(data: Any, options: ReadOptions) -> Any:
-    """A pandas or Dask frame, with its index as a column if `by` names that."""
+    """A pandas or Dask frame, with nested numbers as columns, and its index too if `by` names that."""
     frame = data.to_frame() if data.ndim == 1 else data
+    if any(hasattr(dtype, "pyarrow_dtype") and dtype.kind in "OV" for dtype in frame.dtypes):
+        is_lazy = hasattr(frame, "_meta")
+        frame = frame.map_partitions(_unnested, meta=_unnested(frame._meta)) if is_lazy else _unnested(frame)
     levels = getattr(frame, "_meta", frame).index.names
     if options.by is not None and options.by in levels and options.by not in frame.columns:
         return frame.reset_index(options.by) if len(levels) > 1 else frame.reset_index()
     return frame
+
+
+def _unnested(frame: Any) -> Any:
+    import pandas
+
+    kinds = (getattr(dtype, "pyarrow_dtype", pa.null()) for dtype in frame.dtypes)
+    found = {}
+    for leaf in leaves(pa.schema(zip(frame_names(frame), kinds, strict=True))):
+        column = frame.iloc[:, leaf.column].array
+        found[leaf.name] = (
+            pandas.arrays.ArrowExtensionArray(leaf.of(pa.array(column))) if leaf.path else column
+        )
+    return pandas.DataFrame(found, frame.index, copy=False)
 
 
 def frame_names(frame: Any) -> list[str]:
