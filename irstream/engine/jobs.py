@@ -26,14 +26,16 @@ def run_jobs(label: str, jobs: Sequence[Callable[[], T]], *, here: bool) -> list
     return observer().stage(label, work)
 
 
-def side_by_side(jobs: Sequence[Callable[[], T]]) -> list[T]:
+def side_by_side(jobs: Sequence[Callable[[], T]], threads: int | None = None) -> list[T]:
     """Run jobs that share the coordinator's memory, such as the runs of a grid, on Dask's local threads."""
     from dask.task_spec import Task
     from dask.threaded import get
 
-    tasks = {("run", index): Task(("run", index), job) for index, job in enumerate(jobs)}
+    # Dask begins with the key that sorts last, and these jobs are to start in order.
+    keys = [f"job-{len(jobs) - index:09}" for index in range(len(jobs))]
+    tasks = {key: Task(key, job) for key, job in zip(keys, jobs, strict=True)}
     with one_blas_thread():
-        return list(get(tasks, list(tasks)))
+        return list(get(tasks, keys, num_workers=threads))
 
 
 @dataclass(frozen=True, repr=False)

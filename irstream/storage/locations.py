@@ -1,4 +1,4 @@
-"""Paths and URLs, and the file systems that hold them."""
+"""Paths and URLs, as text."""
 
 from __future__ import annotations
 
@@ -6,10 +6,7 @@ import os
 import re
 from collections.abc import Mapping
 from pathlib import PurePosixPath
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    pass
+from typing import Any
 
 Location = str | os.PathLike[str]
 StorageOptions = Mapping[str, Any] | None

@@ -6,10 +6,7 @@ import os
 from collections.abc import Iterator
 from pathlib import PurePath
 
-from irstream.storage.filesystems import (
-    WILDCARD,
-    locate,
-)
+from irstream.storage.filesystems import WILDCARD, locate
 from irstream.storage.globs import Glob
 from irstream.storage.locations import (
     Location,

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 from irstream import storage
 from irstream.errors import InputError
-from irstream.formats.csv.header import Line, find_header
+from irstream.formats.csv.head import Line
+from irstream.formats.csv.header import find_header
 from irstream.formats.csv.origin import CsvOrigin
 from irstream.formats.csv.records import open_bytes, open_lines, records, repair
 from irstream.formats.decoding.spellings import decimal_votes, is_number

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from irstream.arrays import Floats
+from irstream.engine.jobs import side_by_side
 from irstream.errors import InputError
 from irstream.formats.csv.origin import CsvOrigin
 from irstream.formats.csv.records import Record, repair
@@ -90,25 +92,29 @@ class Parser:
 
     def _in_order(self, batches: Iterable[Batch]) -> Iterator[_Parsed]:
         """What is parsed out of turn counts only if it taught no column anything about its decimal mark."""
-        for wave in _waves(batches):
-            for batch, parsed in zip(wave, self._side_by_side(wave), strict=True):
-                if parsed and all(self.texts[at].agrees_with(fork) for at, fork in parsed.texts.items()):
-                    for at, fork in parsed.texts.items():
-                        self.texts[at].absorb(fork)
-                    yield parsed
-                    continue
-                for first in range(0, len(batch), BATCH_ROWS):
-                    part = batch[first : first + BATCH_ROWS]
-                    yield self._parse(part, self._cells(part), self.texts)
+        for batch, parsed in self._read_ahead(batches):
+            if parsed and all(self.texts[at].agrees_with(fork) for at, fork in parsed.texts.items()):
+                for at, fork in parsed.texts.items():
+                    self.texts[at].absorb(fork)
+                yield parsed
+                continue
+            for first in range(0, len(batch), BATCH_ROWS):
+                part = batch[first : first + BATCH_ROWS]
+                yield self._parse(part, self._cells(part), self.texts)
 
-    def _side_by_side(self, wave: Sequence[Batch]) -> Sequence[_Parsed | None]:
-        if len(wave) == 1:
-            return [None]
-        from dask.task_spec import Task
-        from dask.threaded import get
-
-        tasks = {("parse", at): Task(("parse", at), self._out_of_turn, one) for at, one in enumerate(wave)}
-        return list(get(tasks, list(tasks)))
+    def _read_ahead(self, batches: Iterable[Batch]) -> Iterator[tuple[Batch, _Parsed | None]]:
+        """Each wave is parsed on threads, while one of them reads the next."""
+        following = partial(next, _waves(batches), [])
+        wave: Any = following()
+        while wave:
+            if len(wave) == 1:
+                yield wave[0], None
+                wave = following()
+            else:
+                jobs: list[Any] = [following, *(partial(self._out_of_turn, batch) for batch in wave)]
+                ahead, *parsed = side_by_side(jobs)
+                yield from zip(wave, parsed, strict=True)
+                wave = ahead
 
     def _out_of_turn(self, batch: Batch) -> _Parsed | None:
         """This changes nothing in the parser. It gives None for whatever has to be noted or refused."""

@@ -9,7 +9,8 @@ from typing import Any
 
 from irstream import storage
 from irstream.errors import InputError
-from irstream.formats.csv.header import Line, find_header
+from irstream.formats.csv.head import Line
+from irstream.formats.csv.header import find_header
 from irstream.formats.csv.origin import CsvOrigin
 from irstream.formats.csv.reading import parse_batches
 from irstream.formats.csv.records import Record

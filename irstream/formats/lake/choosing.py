@@ -15,8 +15,8 @@ from irstream.arrays import Mask
 from irstream.formats.decoding.arrow_columns import plain_array
 from irstream.formats.decoding.leaves import leaves
 from irstream.formats.lake.snapshot import DataFile, Snapshot
+from irstream.formats.parquet.blocks import Run, stretches
 from irstream.formats.parquet.origin import ParquetFile
-from irstream.formats.parquet.reading import Run, stretches
 
 Hashes = NDArray[np.uint64]
 

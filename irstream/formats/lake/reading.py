@@ -17,8 +17,9 @@ from irstream.formats.decoding.arrow_columns import arrow_float_type
 from irstream.formats.decoding.leaves import leaves
 from irstream.formats.lake.choosing import chosen_rows
 from irstream.formats.lake.snapshot import DataFile, Snapshot
+from irstream.formats.parquet.access import survey
+from irstream.formats.parquet.blocks import Reader, blocks_of
 from irstream.formats.parquet.origin import ParquetFile, ParquetOrigin
-from irstream.formats.parquet.reading import Reader, blocks_of, survey
 from irstream.table import columns
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Block, Cells, Rows

@@ -12,8 +12,8 @@ import pyarrow.parquet as pq
 
 from irstream import storage
 from irstream.errors import InputError
+from irstream.formats.parquet.access import reopen
 from irstream.formats.parquet.origin import ParquetFile
-from irstream.formats.parquet.reading import reopen
 
 _CODECS = {"UNCOMPRESSED": "NONE", "LZ4_RAW": "LZ4", "UNKNOWN": "LZ4"}
 _MOST_MICROSECONDS = np.iinfo(np.int64).max // 1000 - 1  # that can be counted in nanoseconds

@@ -12,10 +12,10 @@ import pyarrow.parquet as pq
 
 from irstream import storage
 from irstream.arrays import Mask
+from irstream.formats.parquet.access import check_version, reopen
 from irstream.formats.parquet.files import SUFFIXES
 from irstream.formats.parquet.metadata import for_more_columns, with_stored_index
 from irstream.formats.parquet.origin import ParquetFile, ParquetOrigin
-from irstream.formats.parquet.reading import check_version, reopen
 from irstream.formats.parquet.types import checked_settings, int96_unit
 from irstream.formats.split import NOTES, Split, note_names, with_notes
 from irstream.formats.writer import Job, Writer

@@ -21,7 +21,8 @@ from irstream.errors import InputError, IrstreamError, RefusedError
 from irstream.formats.grid.grids import Grid, lay_out
 from irstream.formats.grid.reading import grid_blocks
 from irstream.formats.grid.variables import Variable, default_dims, named_coordinates
-from irstream.formats.zarr.chunks import GuardedStore, StoredArray
+from irstream.formats.zarr.chunks import StoredArray
+from irstream.formats.zarr.guards import GuardedStore
 from irstream.formats.zarr.origin import ZarrOrigin
 from irstream.formats.zarr.stores import store_at
 from irstream.table.options import ReadOptions
@@ -113,9 +114,8 @@ def _node(store: GuardedStore, path: str, *, consolidated: bool = False) -> Any:
 
 def _members(group: Any, store: GuardedStore, source: str) -> list[Variable]:
     members: dict[str, Any] = {}
-    if (
-        storage.is_http(store.location) or store.refuses_absent
-    ):  # only the consolidated metadata know the names
+    # Without a listing, only the consolidated metadata know the names.
+    if storage.is_http(store.location) or store.refuses_absent:
         with suppress(ValueError):
             names = _node(store, group.path, consolidated=True).keys()
             members = {name: _node(store, f"{group.path}/{name}") for name in names}
