@@ -10,14 +10,15 @@ import numpy as np
 from sklearn.covariance import EmpiricalCovariance, MinCovDet
 from sklearn.ensemble import IsolationForest
 from sklearn.metrics import roc_auc_score
+from sklearn.neighbors import NearestNeighbors
 
 import irstream
-from benchmarks.cases import ATTACKS, CLASSIC, LABELLED, attack, classic, labelled
+from benchmarks.cases import ATTACKS, CLASSIC, LABELLED, MORE_LABELLED, attack, classic, labelled
 from benchmarks.reporting import figure, geometric_mean, save, table
 
 DRAWS = 2
-# Not rerun here: for each attack, the error of the best of five published estimators and of the oracle,
-# from an earlier comparison at the same settings. docs/accuracy.md names the five.
+# Constants, which this script does not measure: for each attack, the error of the best of five published
+# estimators and of the oracle, at the same settings on other draws. docs/accuracy.md names the five.
 REFERENCE = {
     0.1: (
         (0.059, 0.060, 0.060, 0.067, 0.064, 0.165, 0.105, 0.065, 0.119, 0.214, 0.072, 0.073),
@@ -80,48 +81,57 @@ def clean_rows():
 
 def real_data():
     """Each estimator's errors over the plain mean's, one for each labelled set."""
-    errors, others = [], []
+    errors = []
     for data in map(labelled, LABELLED):
-        baseline = irstream.fit_baseline(data.trusted)
-        answers = means(data.batch, data.told_epsilon, baseline=baseline)
+        answers = means(data.batch, data.told_epsilon, baseline=irstream.fit_baseline(data.trusted))
         errors.append([float(data.error(mean)) for mean in answers.values()])
-        estimate, unit = irstream.robust_mean(data.batch, baseline=baseline), data.trusted.std(0)
-        scores = (
-            estimate.scores(data.batch),
-            EmpiricalCovariance().fit(data.trusted / unit).mahalanobis(data.batch / unit),
-            -IsolationForest(random_state=0).fit(data.trusted).score_samples(data.batch),
-        )
-        clean = irstream.robust_mean(data.batch[~data.bad], baseline=baseline).epsilon
-        others.append(
-            [*(roc_auc_score(data.bad, score) for score in scores), data.bad.mean(), estimate.epsilon, clean]
-        )
     lines = [[name, *line] for name, line in zip(LABELLED, errors, strict=True)]
     table(
         "Error over the plain mean's",
         ["set", *answers],
         [*lines, ["geometric mean", *geometric_mean(errors)]],
     )
-    table(
-        "ROC AUC, and shares",
-        [
-            "set",
-            "AUC: irstream",
-            "Mahalanobis",
-            "IsolationForest",
-            "labelled bad",
-            "ε chosen",
-            "ε without them",
-        ],
-        [
-            [name, *(f"{value:.3f}" for value in line)]
-            for name, line in zip((*LABELLED, "mean"), [*others, np.mean(others, 0)], strict=True)
-        ],
-    )
     for name in CLASSIC:
         rows, bad = classic(name)
         top = np.argsort(-irstream.robust_mean(rows).scores(rows))[: bad.sum()]
         print(f"\n{name}: {bad[top].sum()} of the {bad.sum()} known outliers rank highest.")
     return dict(zip(answers, np.transpose(errors), strict=True))
+
+
+def rankings():
+    """How well each score puts the labelled bad rows first, where they are at most a tenth of the batch."""
+    lines = []
+    for name in (*LABELLED, *MORE_LABELLED):
+        data = labelled(name, most_bad=0.1)
+        estimate = irstream.robust_mean(data.batch, baseline=irstream.fit_baseline(data.trusted))
+        trusted, batch = data.trusted / data.trusted.std(0), data.batch / data.trusted.std(0)
+        scores = (
+            estimate.scores(data.batch),
+            NearestNeighbors(n_neighbors=5).fit(trusted).kneighbors(batch)[0].mean(1),
+            EmpiricalCovariance().fit(trusted).mahalanobis(batch),
+            -IsolationForest(random_state=0).fit(trusted).score_samples(batch),
+        )
+        flags = estimate.flags(data.batch)
+        shares = (flags[data.bad].mean(), flags[~data.bad].mean())
+        lines.append([name, *(roc_auc_score(data.bad, score) for score in scores), *shares])
+    lines.append(["mean", *np.mean([line[1:] for line in lines], 0)])
+    peers = ["five nearest", "Mahalanobis", "IsolationForest"]
+    table(
+        "ROC AUC, and the shares flagged",
+        ["set", "irstream", *peers, "bad rows flagged", "good rows flagged"],
+        [[name, *(f"{value:.3f}" for value in line)] for name, *line in lines],
+    )
+
+
+def large_shares():
+    for share in (0.3, 0.45):
+        ratios = [
+            np.linalg.norm(irstream.robust_mean(rows, share, **known).mean)
+            / np.linalg.norm(rows[good].mean(0))
+            for rows, good in (attack("shell", share, seed) for seed in range(DRAWS))
+            for known in ({}, {"covariance": np.eye(40)})
+        ]
+        print(f"\nShell at {share:.0%}, told ε: at worst {max(ratios):.2f} times the oracle's error.")
 
 
 def draw(axis, results, label):
@@ -136,8 +146,10 @@ def draw(axis, results, label):
 if __name__ == "__main__":
     simulated = attacks()
     clean_rows()
+    large_shares()
     if os.environ.get("IRSTREAM_TEST_DATA"):
         canvas, (left, right) = figure(1, 2, 11, 4)
         draw(left, simulated, "24 attacks: error over the oracle's")
         draw(right, real_data(), "8 labelled sets: error over the plain mean's")
         save(canvas, "accuracy")
+        rankings()

@@ -11,6 +11,10 @@ ATTACKS = (
     "point1", "point2", "point3", "spokes",
 )  # fmt: skip
 LABELLED = ("cardio", "letter", "mammography", "musk", "satimage-2", "shuttle", "thyroid", "WBC")
+MORE_LABELLED = (
+    "donors", "fault", "Ionosphere", "landsat", "magic.gamma", "satellite", "skin", "smtp", "SpamBase",
+    "Waveform", "Wilt",
+)  # fmt: skip
 
 
 # The columns to use, and the outliers that the literature names, counting rows from 1.
@@ -71,13 +75,16 @@ class Labelled(NamedTuple):
         return max(ratio, 0.01)  # one exact answer must not take a geometric mean to zero
 
 
-def labelled(name, seed=0):
-    """One set from the folder named by IRSTREAM_TEST_DATA."""
+def labelled(name, seed=0, most_bad=1.0):
+    """One public set. Bad rows are dropped from its batch until they are at most the share `most_bad`."""
     with np.load(public("labelled" if name in LABELLED else "labelled-more") / f"{name}.npz") as file:
         rows, bad = file["X"].astype(float), file["y"].ravel().astype(bool)
     order = np.random.default_rng(seed).permutation(len(rows))[:20_000]
     first, second = np.split(order, [len(order) // 2])
     trusted = rows[first[~bad[first]]]
+    if bad[second].mean() > most_bad:
+        room = int(most_bad / (1 - most_bad) * np.count_nonzero(~bad[second]))
+        second = second[~bad[second] | (np.cumsum(bad[second]) <= room)]
     varying = trusted.std(0) > 0
     return Labelled(trusted[:, varying], rows[second][:, varying], bad[second])
 

@@ -12,7 +12,8 @@ from irstream.estimate.search import Search
 from irstream.estimate.settings import BREAKDOWN
 from irstream.estimate.verify import Outcome
 from irstream.estimate.working import Working
-from irstream.model.column import columns_of
+from irstream.model.codes import Code
+from irstream.model.column import GOOD_SHARE, columns_of
 from irstream.model.model import Model
 from irstream.model.roles import ANGLE, circular_mean, having
 from irstream.text.wording import count_of_rows, listing, number, percent, quoted
@@ -115,9 +116,9 @@ def about_cells(sample: Sample, model: Model, mean: Floats) -> Iterator[str]:
     for sure in (True, False):
         found = [
             (code, name)
-            for name, codes in zip(sample.columns, model.codes, strict=True)
+            for index, (name, codes) in enumerate(zip(sample.columns, model.codes, strict=True))
             for code in codes
-            if code.sure == sure
+            if code.sure == sure and not _in_blank_rows(sample, index, code)
         ]
         if found:
             where = listing(
@@ -142,6 +143,14 @@ def about_cells(sample: Sample, model: Model, mean: Floats) -> Iterator[str]:
         )
     if lost := [name for name, value in zip(sample.columns, mean, strict=True) if np.isnan(value)]:
         yield f"No mean can be given for {quoted(lost)}: only bad rows have a value there."
+
+
+def _in_blank_rows(sample: Sample, index: int, code: Code) -> bool:
+    """Whether a column's zeros are those of whole rows of zeros, which are bad rows like any others."""
+    if code.value or len(sample.columns) < 2 or code.share > 1 - GOOD_SHARE:
+        return False
+    rows = sample.values[sample.values[:, index] == 0]
+    return bool(np.mean(~np.nan_to_num(rows).any(1)) > GOOD_SHARE)
 
 
 def about_angles(sample: Sample, model: Model, mean: Floats) -> Iterator[str]:

@@ -85,7 +85,7 @@ def _model(sample: Sample, request: Request) -> Working:
     settings, (covariance, baseline) = request.settings, request.known_for(sample)
     given = {**(baseline.roles if baseline else {}), **settings.roles}
     roles = infer_roles(sample.columns, sample.values, given)
-    told = not isinstance(settings.epsilon, str)
+    told = None if isinstance(settings.epsilon, str) else float(settings.epsilon)
     prior = Prior(settings.units, told, settings.trusted, settings.two_sided, sample.keeps_gaps)
     model = build_model(sample.values, roles, prior, covariance, baseline.reference if baseline else None)
     return place(model, sample.values, precise=settings.paper_exact or settings.epsilon == "lepski")

@@ -30,8 +30,7 @@ def paper_run(settings: Settings, screened: Screened, epsilon: float) -> Run:
         early_stop=epsilon if known else None,
         solver=settings.solver,
     )
-    if not epsilon:
+    budget = epsilon * screened.size - screened.trimmed
+    if budget < 1e-6:
         return replace(untrimmed(screened.cloud, program), gap=0.0)  # the only weights there are
-    return reweight(
-        screened.cloud, program, working.centre, max(epsilon * screened.size - screened.trimmed, 0)
-    )
+    return reweight(screened.cloud, program, working.centre, budget)

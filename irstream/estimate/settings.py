@@ -50,7 +50,9 @@ class Settings:
         """How freely the model may choose its units: see `Prior`."""
         if self.scale == "none" or self.isotropic:
             return "common"
-        return "linear" if self.epsilon in ("lepski", 0) or self.iterations == 0 else "robust"
+        if self.epsilon == 0 or self.iterations == 0:
+            return "linear"
+        return "limited" if self.epsilon == "lepski" else "robust"
 
     @property
     def paper_exact(self) -> bool:

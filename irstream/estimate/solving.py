@@ -11,7 +11,7 @@ from irstream.estimate import lepski
 from irstream.estimate.loop import Run, grid
 from irstream.estimate.paper import paper_run
 from irstream.estimate.sample import Sample
-from irstream.estimate.screens.screened import Screened
+from irstream.estimate.screens.screened import Screened, allowance
 from irstream.estimate.search import Search, search_for
 from irstream.estimate.settings import BREAKDOWN, Settings
 from irstream.estimate.working import Working, place
@@ -34,15 +34,26 @@ def solve(working: Working, settings: Settings, sample: Sample) -> Solved:
     """The solution's model may differ from the one given, where the sample has shown that one not to fit."""
     epsilon = settings.epsilon
     if epsilon == "lepski":
-        epsilons = lepski.epsilon_grid(sample.rows, len(working.centre))
-    elif settings.paper_exact and not isinstance(epsilon, str):
-        epsilons = [float(epsilon)]
-    else:
-        search, run = _search(working, settings, sample)
-        if not settings.paper_exact:
-            return Solved(search.screened, [run], search)
-        epsilons = [min(max(1 - run.moments.mass / len(working.points), 0.0), 0.95 * BREAKDOWN)]
+        return _grid(working, settings, sample, lepski.epsilon_grid(sample.rows, len(working.centre)))
+    if settings.paper_exact and not isinstance(epsilon, str):
+        return _grid(working, settings, sample, [float(epsilon)])
+    search, run = _search(working, settings, sample)
+    if not settings.paper_exact:
+        return Solved(search.screened, [run], search)
+    found = max(1 - run.moments.mass / len(working.points), 0.0)
+    return _grid(working, settings, sample, [min(found, 0.95 * BREAKDOWN)])
+
+
+def _grid(working: Working, settings: Settings, sample: Sample, epsilons: list[float]) -> Solved:
+    """The paper's algorithm at each ε, largest first.
+
+    Its error goes by the widest direction, which can dwarf one column. So Lepski's grid starts from the rows
+    within the model's limits, and ends at the share that they trim.
+    """
     screened = Screened(working, epsilons[0], sample.whole)
+    if working.model.bad and len(epsilons) > 1 and screened.add_rows(working.model.bad, 0.0, sure=True):
+        least = min(allowance(screened.trimmed, sample.whole) / screened.size, epsilons[0])
+        epsilons = [*(epsilon for epsilon in epsilons if epsilon > least), least]
     return Solved(
         screened, grid(screened.cloud, [partial(paper_run, settings, screened, e) for e in epsilons])
     )

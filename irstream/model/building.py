@@ -10,7 +10,7 @@ import numpy as np
 
 from irstream.arrays import Floats, Mask, squared_norms
 from irstream.model.blame import RARE
-from irstream.model.cells import VOUCHED, ColumnStudy
+from irstream.model.cells import MOST_CROWDED, VOUCHED, ColumnStudy
 from irstream.model.column import FAR, GOOD_SHARE, column_medians
 from irstream.model.frame import Frame
 from irstream.model.gaps import Admission, Filler, moments_despite_gaps, predicted
@@ -24,6 +24,8 @@ from irstream.solvers.spectrum import largest
 
 _MOST_TOUCHED = 0.45  # where more rows have a bad cell, no ε covers them: the cells become gaps instead
 _GROSS_CELL = 8.0  # standard deviations of a given covariance
+_IDENTIFIER_REACH = 3.0  # times the range that an identifier covers in a batch, or in the trusted rows
+_UNCERTAIN = 0.05  # by which a sample may hold more bad rows than its table
 _FILLER_ROWS = 4096
 
 
@@ -32,7 +34,9 @@ def build_model(
 ) -> Model:
     """The model of a table, from a sample of its used rows. A `reference` comes with a covariance."""
     ranges = reference.ranges if reference else None
-    study = ColumnStudy(values, roles, Limits(ranges.low, ranges.high, ranges.width) if ranges else None)
+    least = 1 - (prior.epsilon or 0)
+    trusted = Limits(ranges.low, ranges.high, ranges.width) if ranges else None
+    study = ColumnStudy(values, roles, trusted, GOOD_SHARE if least > GOOD_SHARE else least - _UNCERTAIN)
     if covariance is None:
         model = _from_sample(study, prior)
     elif reference is None or prior.units != "robust":
@@ -63,13 +67,22 @@ def _from_sample(study: ColumnStudy, prior: Prior) -> Model:
     units = Frame(study.anchor, study.scale)
     if prior.units == "linear":
         return _plain(study, prior, units, units)
+    if prior.units == "limited":
+        return replace(_plain(study, prior, units, units), bad=study.bad_limits())
     if prior.trusted:
         return replace(_plain(study, prior, units, units), bad=study.gross_limits()).without_frame()
+    crowded = study.good < GOOD_SHARE
+    if crowded:  # a column's Gaussian part may be a tight crowd of bad rows
+        deviations = [column.deviation() for column in study.columns]
+        units = Frame(study.anchor, np.clip(deviations, study.scale, 2 * study.scale))
     cloud = study.measured if prior.told else study.gaussian
     if not (prior.told or study.papers_case or cloud.sum() > 1):  # one column has no relation to break
         cloud = cloud & False
     model = _plain(study, prior, units, replace(units, active=None if cloud.all() else np.flatnonzero(cloud)))
     bad = study.bad_limits()
+    if crowded or bad.touched(study.values).mean() > MOST_CROWDED:  # the rest are no proof of what is far
+        reach = np.where(study.gaussian | (not crowded), RARE * units.scale, np.nan)
+        bad = _at_least(bad, study.anchor, reach).within(study.code_limits(study.scale))
     model = replace(
         model, bad=bad, doubtful=study.doubtful_limits(bad), gaussian=study.papers_case, alone=True
     )
@@ -89,7 +102,7 @@ def _from_covariance(study: ColumnStudy, prior: Prior, covariance: Floats) -> Mo
         return replace(_plain(study, prior, units, frame), target=covariance / size)
     frame, target = whitened(anchor, covariance)
     model = replace(_plain(study, prior, units, frame), target=target)
-    if prior.units == "linear":
+    if prior.units != "robust":
         return model
     reach = _GROSS_CELL * units.scale
     gross = Limits(anchor - reach, anchor + reach, units.scale).within(study.code_limits(units.scale))
@@ -135,7 +148,12 @@ def _batch_limits(study: ColumnStudy, ranges: Ranges, moving: Mask, unit: Floats
     """No trusted value is bad. Beyond those, a column that moves may go where the batch itself allows."""
     limits, identifier = ranges.limits(study.columns, moving, unit), having(study.roles, IDENTIFIER)
     extended = moving & ((limits.low < ranges.low) | (limits.high > ranges.high))
-    limits.low[identifier], limits.high[identifier] = -np.inf, np.inf
+    for index in np.flatnonzero(identifier):  # it may go anywhere, so long as its rows go together
+        column = study.columns[index]
+        first, last = column.at(1 - GOOD_SHARE), column.at(GOOD_SHARE)
+        reach = _IDENTIFIER_REACH * max(ranges.width[index], 2.5 * (last - first)) or np.inf
+        limits.low[index] = min(first, ranges.low[index]) - reach
+        limits.high[index] = max(last, ranges.high[index]) + reach
     if not (free := identifier | extended).any():
         return limits
     own = study.bad_limits()
@@ -145,11 +163,14 @@ def _batch_limits(study: ColumnStudy, ranges: Ranges, moving: Mask, unit: Floats
 
 def _with_gaussian_tails(limits: Limits, study: ColumnStudy, gaussian: Mask) -> Limits:
     """A Gaussian column's tail is known, however little of it the trusted rows have shown."""
-    reach = RARE * np.maximum(limits.unit, study.scale)
-    low, high = np.minimum(limits.low, study.anchor - reach), np.maximum(limits.high, study.anchor + reach)
-    return replace(
-        limits, low=np.where(gaussian, low, limits.low), high=np.where(gaussian, high, limits.high)
+    return _at_least(
+        limits, study.anchor, np.where(gaussian, RARE * np.maximum(limits.unit, study.scale), np.nan)
     )
+
+
+def _at_least(limits: Limits, anchor: Floats, reach: Floats) -> Limits:
+    """The limits, no nearer to the anchor than `reach` where that is a number."""
+    return replace(limits, low=np.fmin(limits.low, anchor - reach), high=np.fmax(limits.high, anchor + reach))
 
 
 def _filler(model: Model, values: Floats, covariance: Floats | None) -> Filler | None:

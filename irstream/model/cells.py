@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from irstream.arrays import Floats, Mask
 from irstream.model.codes import Code, without_codes
-from irstream.model.column import FAR, Column, columns_of
-from irstream.model.fences import Fence, Ground, gap_fences, gaussian_fences, logarithm_fences
-from irstream.model.limits import Limits
-from irstream.model.roles import IDENTIFIER, MEASUREMENT, having
+from irstream.model.column import FAR, GOOD_SHARE, Column, columns_of
+from irstream.model.fences import Fence, Ground, angle_fences, gap_fences, gaussian_fences, logarithm_fences
+from irstream.model.limits import End, Limits
+from irstream.model.roles import ANGLE, IDENTIFIER, MEASUREMENT, having
 from irstream.model.units import constant_scales
 from irstream.model.witnesses import Witnesses
 
@@ -23,16 +23,21 @@ VOUCHED, _BEYOND_DOUBT = 0.1, 0.4
 _DOUBTFUL, _ALWAYS_DOUBTFUL = 3.5, 10.0  # standard deviations
 _ACCOMPLICE = 0.8  # a column in which this share of the far rows is suspect too is no witness
 _MOSTLY_GAUSSIAN = 0.75
-_MOST_TRUSTED_ERRORS, _TRUSTED_FAR = 0.04, 10.0  # a share of a column; standard deviations
+MOST_CROWDED = 0.4  # of the rows: the paper's share of bad ones, and the good ones that go with them
+# The share of a trusted column that may be gross errors, and the same where the values could be honest.
+_TRUSTED_ERRORS, _RARE = 0.04, 0.005
+_TRUSTED_FAR = 10.0  # standard deviations of a Gaussian column
 _SIDES = (1, -1)
 
 
 class ColumnStudy:
     """A sample's columns, each in order and without its codes for "no reading"."""
 
-    def __init__(self, values: Floats, roles: Sequence[str], trusted: Limits | None = None) -> None:
-        """A value within the `trusted` limits is no code."""
-        self.values, self.roles = values, roles
+    def __init__(
+        self, values: Floats, roles: Sequence[str], trusted: Limits | None = None, good: float = GOOD_SHARE
+    ) -> None:
+        """A value within the `trusted` limits is no code. At least the share `good` of the rows is good."""
+        self.values, self.roles, self.good = values, roles, good
         self._all = columns_of(values)
         spans = zip(trusted.low, trusted.high, strict=True) if trusted else [()] * len(roles)
         found = [without_codes(column, *span) for column, span in zip(self._all, spans, strict=True)]
@@ -45,7 +50,13 @@ class ColumnStudy:
     @cached_property
     def gaussian(self) -> Mask:
         """The measurements that are Gaussian, but for what bad rows can add."""
-        return np.array([on and one.is_gaussian for on, one in zip(self.measured, self.columns, strict=True)])
+        found = np.array([(index, 1) in self._bell_fences for index in range(len(self.columns))])
+        crowds = Limits.of(_ends(self._bell_fences, Ground.CROWD), np.ones(len(found)))
+        # Each column alone may pass, by calling other rows bad than the next one does.
+        far = Limits.of(_ends(self._bell_fences, Ground.GAUSSIAN), crowds.unit)
+        if crowds and crowds.within(far).touched(self.values).mean() > MOST_CROWDED:
+            found &= np.isinf(crowds.low) & np.isinf(crowds.high)
+        return found
 
     @cached_property
     def papers_case(self) -> bool:
@@ -98,17 +109,24 @@ class ColumnStudy:
                 beyond = column.between(at, np.inf)
                 centre, deviation, _ = column.bell if self._plain(index) else (0, np.inf, 0)
                 gross = ground is Ground.GROSS or beyond.median > centre + _TRUSTED_FAR * deviation
-                if gross and len(beyond) <= _MOST_TRUSTED_ERRORS * len(column):
+                share = len(beyond) / len(column)
+                if (
+                    gross
+                    and share <= _TRUSTED_ERRORS
+                    and not (share > _RARE and self._vouched(index, side, at))
+                ):
                     ends.append((index, side, at))
-        codes = self.code_limits(self.scale)
-        common = codes.outside(self.values).mean(0) > _MOST_TRUSTED_ERRORS
-        limits = self._limits(iter(ends)).within(codes)
-        limits.low[common], limits.high[common] = -np.inf, np.inf
+        limits = self._limits(ends).within(self.code_limits(self.scale))
+        for index, codes in enumerate(self.codes):
+            most = _TRUSTED_ERRORS if self.gaussian[index] or all(code.value for code in codes) else _RARE
+            if sum(code.share for code in codes if code.sure) > most:
+                limits.low[index], limits.high[index] = -np.inf, np.inf
         return limits
 
     def doubtful_limits(self, bad: Limits) -> Limits:
         """Values that are far only if the column is taken as Gaussian, and it is not."""
-        kept, ends = ~bad.touched(self.values), []
+        kept = ~bad.touched(self.values)
+        ends = _ends(self._fences, Ground.GROSS)
         for index in np.flatnonzero(self.varying & having(self.roles, MEASUREMENT, IDENTIFIER)).tolist():
             if self._plain(index):
                 continue
@@ -122,7 +140,16 @@ class ColumnStudy:
             if testable and self.witnesses.difference_beside(far, index, called) < _BEYOND_DOUBT:
                 reach = near
             ends += [(index, side, side * column.median + reach) for side in _SIDES if reach]
-        return self._limits(iter(ends))
+        return self._limits(ends)
+
+    @cached_property
+    def _bell_fences(self) -> dict[tuple[int, int], list[Fence]]:
+        """For each side of the measurements that, taken alone, could be Gaussian."""
+        return {
+            (index, side): gaussian_fences(self._facing(index, side))
+            for index in np.flatnonzero(self.measured).tolist()
+            for side in (_SIDES if self.columns[index].bell.share >= self.good else ())
+        }
 
     @cached_property
     def _fences(self) -> dict[tuple[int, int], list[Fence]]:
@@ -131,7 +158,8 @@ class ColumnStudy:
         for index, column in enumerate(self.columns):
             for side in _SIDES if len(column) else ():
                 facing = self._facing(index, side)
-                found = gaussian_fences(facing) if self.gaussian[index] else []
+                found = list(self._bell_fences[index, side]) if self.gaussian[index] else []
+                found += angle_fences(side) if self.roles[index] == ANGLE else []
                 if not self._plain(index):
                     found += [
                         f for f in gap_fences(facing) if self.measured[index] or f.ground is Ground.GROSS
@@ -153,17 +181,22 @@ class ColumnStudy:
 
     def _first_unvouched(self, index: int, side: int, fences: list[Fence]) -> list[Fence]:
         for fence in fences:
-            if fence.ground is Ground.GROSS or self._plain(index):
-                return [fence]
-            column = self._facing(index, side)
-            cells = side * self.values[:, index].astype(float)
-            rows = (cells > fence.at) & (cells <= column.at(1))
-            if not rows.any():
-                return [fence]
-            called = self._suspect[rows].mean(0) < _ACCOMPLICE
-            if self.witnesses.difference_beside(rows, index, called) <= VOUCHED:
+            if fence.at < self._facing(index, side).at(self.good) and not self.gaussian[index]:
+                continue  # more rows than the paper allows are rather a second population
+            if fence.ground is Ground.GROSS or not self._vouched(index, side, fence.at):
                 return [fence]
         return []
+
+    def _vouched(self, index: int, side: int, at: float) -> bool:
+        """Whether the rows beyond a fence differ from the rest in a column where they look honest."""
+        if self._plain(index):
+            return False
+        cells = side * self.values[:, index].astype(float)
+        rows = (cells > at) & (cells <= self._facing(index, side).at(1))
+        if not rows.any():
+            return False
+        called = self._suspect[rows].mean(0) < _ACCOMPLICE
+        return self.witnesses.difference_beside(rows, index, called) > VOUCHED
 
     def _plain(self, index: int) -> bool:
         """Whether the column is one of the paper's cloud, where the estimator itself finds what is far."""
@@ -172,11 +205,11 @@ class ColumnStudy:
     def _facing(self, index: int, side: int) -> Column:
         return self.columns[index] if side > 0 else self.columns[index].mirrored()
 
-    def _limits(self, ends: Iterator[tuple[int, int, float]]) -> Limits:
-        limits = Limits.none(self.scale)
-        for index, side, at in ends:
-            if side > 0:
-                limits.high[index] = min(limits.high[index], at)
-            else:
-                limits.low[index] = max(limits.low[index], -at)
-        return limits
+    def _limits(self, ends: Iterable[End]) -> Limits:
+        return Limits.of(ends, self.scale)
+
+
+def _ends(fences: dict[tuple[int, int], list[Fence]], ground: Ground) -> list[End]:
+    return [
+        (*place, fence.at) for place, found in fences.items() for fence in found if fence.ground is ground
+    ]

@@ -70,7 +70,7 @@ def _is_sure(value: float, count: int, rest: Column) -> bool | None:
             return True
         return False if gap > width / 2 else None
     negative = value < 0 <= rest.at(0) and gap > max(rest.median, 1)
-    round_number = abs(value) >= 100 and value % 100 == 0 and gap > 2 * width
+    round_number = value % 100 == 0 and gap > 2 * width and np.mean(rest.ordered % 100 == 0) < 0.5
     return True if value == round(value) and (negative or round_number) else None
 
 

@@ -109,11 +109,6 @@ class Column:
         within = np.mean(np.abs(ordered - centre) <= 3 * deviation)
         return Bell(centre, deviation, float(min(shares[best], within + 1 / np.sqrt(count))))
 
-    @property
-    def is_gaussian(self) -> bool:
-        """Whether it could be Gaussian values with no more bad ones than the paper allows."""
-        return self.bell.share >= GOOD_SHARE
-
 
 def columns_of(values: Floats) -> list[Column]:
     """Each column of some rows. A gap is NaN."""

@@ -19,7 +19,7 @@ _LOG_FAR = (2.5, 3.0, 4.0, 5.0)  # standard deviations of the logarithm
 _EXCESS = 10.0
 _VARIED = 8  # distinct values, below which gaps between them mean nothing unless they are huge
 _HUGE = 100.0
-_LEAST_KEPT = 0.55
+_LEAST_KEPT = 0.51
 _PULL, _STRONG_PULL = 0.1, 0.75  # of the mean, in standard deviations
 
 
@@ -29,6 +29,7 @@ class Ground(Enum):
     GROSS = auto()  # an empty stretch that dwarfs the column
     APART = auto()  # an empty stretch
     GAUSSIAN = auto()  # the rest are Gaussian
+    CROWD = auto()  # the same, but the far values overlap them
     LOGARITHM = auto()  # far on the linear and the log scale alike
 
 
@@ -60,6 +61,11 @@ def gap_fences(column: Column) -> list[Fence]:
     return fences
 
 
+def angle_fences(side: int) -> list[Fence]:
+    """A whole turn beyond the usual degrees."""
+    return [Fence(540.0 + 180 * side, Ground.GROSS)]
+
+
 def gaussian_fences(column: Column) -> list[Fence]:
     """Where a Gaussian column ends, if what lies beyond pulls its mean."""
     from scipy.special import ndtr
@@ -73,7 +79,7 @@ def gaussian_fences(column: Column) -> list[Fence]:
         gains = len(scores) - places - 2 * min(share, 1) * len(scores) * ndtr(-scores[places])
         at = places[gains.argmax()] if len(places) else 0
         if at >= GOOD_SHARE * len(scores) and gains.max() > 4 * math.sqrt(len(scores)):
-            return [Fence(column.ordered[at - 1] / 2 + column.ordered[at] / 2, Ground.GAUSSIAN)]
+            return [Fence(column.ordered[at - 1] / 2 + column.ordered[at] / 2, Ground.CROWD)]
     far = FAR * (1 + 3 / math.sqrt(len(scores)))  # few rows give a poor deviation
     pulled = scores[scores.searchsorted(far) :].sum() > _PULL * len(scores)
     return [Fence(centre + far * deviation, Ground.GAUSSIAN)] * bool(pulled)
@@ -88,9 +94,11 @@ def logarithm_fences(column: Column) -> list[Fence]:
         return []
     middle = float(np.median(logs))
     spread = math.sqrt(2 * np.square(np.maximum(logs - middle, 0)).mean())
+    # Among a few values, such as small counts, the spread says little.
+    least = math.log(2 if np.count_nonzero(np.diff(inner)) >= _VARIED else 10)
     fences = []
     for far in _LOG_FAR:
-        size = max(math.exp(min(middle + max(far * spread, math.log(2)), 700)), column.median + reach)
+        size = max(math.exp(min(middle + max(far * spread, least), 700)), column.median + reach)
         # A log-normal column has some values that far. They must be a small part of those found.
         expected = len(logs) * NormalDist().cdf(-(math.log(size) - middle) / max(spread, 1e-9))
         if max(len(column.between(size, np.inf)), 1) >= _EXCESS * expected:

@@ -19,7 +19,9 @@ from irstream.solvers.spectrum import leading
 
 _FARTHEST = 1e30
 _NAMED = 3
-_CLOUD_SHARE = 0.5  # of a distance, where there are populations too: see benchmarks/accuracy.py
+# A score's shares of the distance in the one cloud, and to the nearest population with and without the
+# columns' relations. benchmarks/accuracy.py shows how they rank labelled rows.
+_SHARES = (0.15, 0.25, 0.6)
 
 
 class Judgement(NamedTuple):
@@ -71,7 +73,7 @@ class Gauge:
         if self.populations is None:
             return squares
         apart = self.populations(values) / max(self.populations.level(0.4), 1e-3)
-        return _CLOUD_SHARE * squares + (1 - _CLOUD_SHARE) * apart
+        return np.dot(_SHARES, (squares, apart, self.populations.plain_distances(values)))
 
     def offsets(self, values: Floats) -> tuple[Floats, Floats]:
         """Standardised rows less the centre, and the good rows' precision matrix in those units."""

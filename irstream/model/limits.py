@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from irstream.arrays import Floats, Integers, Mask
+
+End = tuple[int, int, float]  # a column, a side (1 or -1), and the limit of the values times that side
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +24,17 @@ class Limits:
     def none(cls, unit: Floats) -> Limits:
         """The limits that every value is within."""
         return cls(np.full(len(unit), -np.inf), np.full(len(unit), np.inf), unit)
+
+    @classmethod
+    def of(cls, ends: Iterable[End], unit: Floats) -> Limits:
+        """The innermost of these ends on each side."""
+        limits = cls.none(unit)
+        for index, side, at in ends:
+            if side > 0:
+                limits.high[index] = min(limits.high[index], at)
+            else:
+                limits.low[index] = max(limits.low[index], -at)
+        return limits
 
     def __bool__(self) -> bool:
         return bool(np.isfinite(self.low).any() or np.isfinite(self.high).any())

@@ -23,17 +23,22 @@ class Prior(NamedTuple):
 
     Attributes:
         units: "robust" lets the model choose scales and limits. "linear" scales each column and no more, as
-            the paper's algorithm needs, and "common" gives all columns one unit.
-        told: The user has given ε, which settles the doubtful rows.
+            the paper's algorithm needs, and "limited" adds limits on the cells to that. "common" gives all
+            columns one unit.
+        epsilon: The share of bad rows, if the user has given it. That settles the doubtful rows.
         trusted: The user vouches for the rows, so that only gross errors are bad.
         two_sided: Also look for variance that is missing.
     """
 
     units: str = "robust"
-    told: bool = False
+    epsilon: float | None = None
     trusted: bool = False
     two_sided: bool = False
     keeps_gaps: bool = False
+
+    @property
+    def told(self) -> bool:
+        return self.epsilon is not None
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from irstream import documents
-from irstream.arrays import Floats, Mask, squared_norms
+from irstream.arrays import Floats, Integers, Mask, squared_norms
 from irstream.model.covariance import checked_covariance
 from irstream.model.gaps import moments_despite_gaps, predicted
 from irstream.model.scales import Scales
@@ -55,6 +55,18 @@ class Populations:
     def __call__(self, values: Floats) -> Floats:
         """Each row's distance, on the cells that it has."""
         return self._distances(self._features(values))
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def plain_distances(self, values: Floats) -> Floats:
+        """To the nearest centre in plain standard deviations, in units of the centres' own spacing."""
+        used, centres, spacing = self._plain
+        offsets = np.clip(self._standard(values)[:, used], -_FARTHEST, _FARTHEST)
+        present = ~np.isnan(offsets)
+        if present.all():
+            return np.maximum(_squares(offsets, centres, np.ones(len(centres))).min(1), 0) / spacing
+        offsets[~present] = 0
+        nearest = (present @ centres.T**2 - 2 * offsets @ centres.T).min(1) + squared_norms(offsets)
+        return np.maximum(nearest, 0) * len(used) / np.maximum(present.sum(1), 1) / spacing
 
     def level(self, share: float) -> float:
         """The distance that this share of the trusted rows reach."""
@@ -117,6 +129,22 @@ class Populations:
             nearest = self.centres[nearness.argmax(1)]
             features[rows] = predicted(features[rows], gaps[rows], nearest, self._root @ self._root.T)
         return np.maximum(_squares(features @ self._root, self.centres @ self._root, self.radii).min(1), 0)
+
+    def _standard(self, values: Floats) -> Floats:
+        return (values - self.anchor) * self.slopes / (1 - self.weights)
+
+    @cached_property
+    def _plain(self) -> tuple[Integers, Floats, float]:
+        """The measurements, the centres in their standard deviations, and their squared spacing."""
+        used, centres = np.flatnonzero(self.slopes), self.centres.copy()
+        for index in used:
+            if (curve := self.scales.curves[index]) is not None:
+                plain = (curve.knots - self.anchor[index]) * self.slopes[index]
+                features = plain + curve.scores * self.weights[index]
+                centres[:, index] = np.interp(centres[:, index], features, plain / (1 - self.weights[index]))
+        centres = centres[:, used]
+        steps = np.sort(_squares(centres, centres, np.ones(len(centres))))[:, :2].max(1)
+        return used, centres, max(float(np.median(steps)), _RIDGE**2)
 
     @cached_property
     def _root(self) -> Floats:

@@ -11,6 +11,7 @@ from irstream.arrays import Floats, Mask
 from irstream.model.column import Column
 
 _MOST_ROWS = 2000  # on each side of a comparison
+_MOST_SCORE = 2.0  # so that one or two rows cannot vouch for themselves
 
 
 class Witnesses:
@@ -61,7 +62,9 @@ class Witnesses:
             / (2 * len(one) + 2)
             for one, cells in zip(self.columns, values.T, strict=True)
         ]
-        return np.where(np.isnan(values), np.nan, ndtri(np.transpose(ranks)))
+        return np.where(
+            np.isnan(values), np.nan, np.clip(ndtri(np.transpose(ranks)), -_MOST_SCORE, _MOST_SCORE)
+        )
 
 
 def _spaced(values: Floats, most: int = _MOST_ROWS) -> Floats:

@@ -22,6 +22,7 @@ from irstream.solvers.spectrum import largest, leading
 _OFF_TARGET = 6.0
 _APART, _PER_SHARE = 7.0, 30.0  # the larger a cluster, the more it costs to be wrong about it
 _SECOND_POPULATION = 50.0  # what a cluster needs that is larger than the paper allows
+_SLACK = 1.1  # a valley leaves some good rows on its far side
 SMALL = 0.05
 
 
@@ -96,7 +97,10 @@ def apart(stage: Stage, score: Quadratic) -> Proposal | None:
         count = int((~kept).sum())
         if count <= SMALL * len(kept) and not score.radial:
             widest = max(largest(score.directions.T @ covariance @ score.directions), RIDGE * widest)
-        bar = _SECOND_POPULATION if count > room(stage) * size else _APART + _PER_SHARE * count / size
+        if stage.told:  # the screen itself stops at ε
+            bar = _SECOND_POPULATION if count > _SLACK * room(stage) * size else _APART
+        else:
+            bar = _SECOND_POPULATION if count > room(stage) * size else _APART + _PER_SHARE * count / size
         if (np.median(scores[~kept]) - scores[kept].mean()) / (widest * margin) >= bar:
             return Proposal(score, threshold)
     return None

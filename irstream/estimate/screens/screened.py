@@ -18,6 +18,11 @@ _TIE = 1e-6
 _RAMP = 1e-12  # so short that the solver's cut gives way entirely before a screen is eased at all
 
 
+def allowance(rows: float, whole: bool) -> float:
+    """A count of rows, with room for the chance by which a sample differs from its table."""
+    return rows + (0 if whole else 4 * math.sqrt(rows) + 4)
+
+
 class Screened:
     """The screens so far, and the `cloud` of the sample's points that pass them all.
 
@@ -28,8 +33,7 @@ class Screened:
     def __init__(self, working: Working, epsilon: float, whole: bool) -> None:
         self.working, self.epsilon = working, epsilon
         self.size = len(working.points)
-        # A sample can hold more than its share of the bad rows. The full pass enforces ε itself.
-        self.allowance = epsilon * self.size + (0 if whole else 4 * math.sqrt(epsilon * self.size) + 4)
+        self.allowance = allowance(epsilon * self.size, whole)  # the full pass enforces ε itself
         self.rule = Rule(screens=(working.guard,))
         self.inside = working.distances <= working.guard.threshold
         self.wanted: Moments | None = None

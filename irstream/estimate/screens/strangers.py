@@ -8,7 +8,7 @@ from irstream.estimate.screens.stage import RowProposal, Stage
 from irstream.model.rule import tiles
 
 _WIDENING = 0.25  # of the last percentile's length, beyond the farthest trusted row
-_FALSE_SHARE = 0.25  # of the rows that are flagged for their number
+_FALSE_SHARE = 0.1  # of the rows that are flagged for their number
 _CHANCE = 1e-4  # that a batch of good rows shows such a number
 _USUAL = 0.3  # while under this share of a batch is bad, its median lies within the trusted rows' top so much
 
