@@ -1,15 +1,24 @@
 """Read all of a `Rows` as a worker would, checking its promises on the way."""
 
 import pickle
+from itertools import islice
 
 import numpy as np
 
+from irstream.formats.csv.records import is_row, open_lines, records
 from irstream.formats.opening import open_rows
 from irstream.table.options import ReadOptions
 
 
 def opened(data, **options):
     return open_rows(data, ReadOptions(**options))
+
+
+def csv_rows(origin):
+    """The rows of a text file, found one line at a time."""
+    with open_lines(origin) as lines:
+        found = records(islice(lines, origin.skip_lines, None), origin, origin.skip_lines)
+        yield from (record for record in found if is_row(record, origin))
 
 
 def cells_of(rows):

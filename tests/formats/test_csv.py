@@ -16,11 +16,10 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from irstream.errors import InputError, IrstreamError, PermanentStorageError
-from irstream.formats.csv.records import csv_rows
 from irstream.formats.opening import open_rows
 from irstream.table.columns import MAX_COLUMNS
 from irstream.table.spool import Spool
-from tests.formats.reading import labels_of, opened, read, values_of
+from tests.formats.reading import csv_rows, labels_of, opened, read, values_of
 
 CLEAN = "site,größe,mass\nKöln,1234.5,3\nBonn,-2.25,4000\nUlm,7,5\n"
 VALUES = [[1234.5, 3], [-2.25, 4000], [7, 5]]

@@ -12,8 +12,7 @@ import irstream
 from irstream.errors import InputError
 from irstream.formats.csv import parsing, stretches
 from irstream.formats.csv.origin import CsvOrigin
-from irstream.formats.csv.records import csv_rows
-from tests.formats.reading import labels_of, opened, values_of
+from tests.formats.reading import csv_rows, labels_of, opened, values_of
 
 NUMBERS = ["", "NA", "-", '"7"', " 8 ", "oops", "<0.5", "$3", '""', "#N/A"]
 LABELS = ["none", "NA", "Köln", '"a,;b"', '"two\nlines"', '"\r\n\r"', '"say ""hi"""', "\ufeffx", "\xa0", "#1"]
@@ -91,6 +90,15 @@ def test_clean_copies_each_row_once(tmp_path, seed):
     assert (tmp_path / "kept.csv").read_bytes() == "".join([origin.preamble, *kept]).encode(
         errors="surrogateescape"
     )
+
+
+def test_the_quarantine_is_the_same_text(tmp_path, monkeypatch):
+    content, delimiter = messy(5)
+    (path := tmp_path / "t.csv").write_bytes(content)
+    irstream.clean(path, tmp_path / "kept.csv", tmp_path / "quick.csv", delimiter=delimiter)
+    monkeypatch.setattr(stretches, "_locate", lambda *_: None)
+    irstream.clean(path, tmp_path / "other.csv", tmp_path / "slow.csv", delimiter=delimiter)
+    assert (tmp_path / "quick.csv").read_bytes() == (tmp_path / "slow.csv").read_bytes()
 
 
 def test_a_decimal_mark_that_shows_late_holds_for_all_later_rows(tmp_path):

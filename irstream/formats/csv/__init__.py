@@ -34,6 +34,7 @@ class Csv(Format):
         return open_csv(source.location, source.compression, options.for_table())
 
     def writer(self, source: Source, options: ReadOptions, targets: Sequence[Target]) -> Writer:
-        from irstream.formats.csv.writing import CsvWriter, Notation
+        from irstream.formats.csv.notation import Notation
+        from irstream.formats.csv.writing import CsvWriter
 
         return CsvWriter(lambda: self.read(source, options), Notation)

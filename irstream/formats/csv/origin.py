@@ -10,7 +10,7 @@ from irstream.table.origin import Origin
 
 @dataclass(frozen=True)
 class CsvOrigin(Origin):
-    """A delimited text file. `csv_rows(origin)` gives its rows, the first at position 0.
+    """A delimited text file. `csv_batches(origin)` gives its rows, the first at position 0.
 
     Attributes:
         compression: As fsspec names it, or None.

@@ -9,7 +9,6 @@ import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from itertools import islice
 from typing import IO, Any, NamedTuple
 
 from irstream import storage
@@ -44,14 +43,6 @@ class Record(NamedTuple):
     def last_line(self) -> int:
         """The number of its last line."""
         return self.line + len(re.findall(r"\r\n|\r|\n", self.text.rstrip("\r\n")))
-
-
-def csv_rows(origin: CsvOrigin) -> Iterator[Record]:
-    """The records below the preamble that are rows, in order: the n-th has the position n in `Rows`."""
-    with open_lines(origin) as lines:
-        for record in records(islice(lines, origin.skip_lines, None), origin, origin.skip_lines):
-            if is_row(record, origin):
-                yield record
 
 
 def is_row(record: Record, origin: CsvOrigin) -> bool:

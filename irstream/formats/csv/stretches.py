@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import codecs
 import io
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, groupby, islice
@@ -62,10 +63,7 @@ class Stretch(Sequence[Record]):
         return replace(self, starts=self.starts[rows], stops=self.stops[rows], lines=self.lines[rows])
 
     def __iter__(self) -> Iterator[Record]:
-        for start, stop, line in zip(
-            self.starts.tolist(), self.stops.tolist(), self.lines.tolist(), strict=True
-        ):
-            text = self.content[start:stop].decode()
+        for text, line in zip(texts_of(self), self.lines.tolist(), strict=True):
             yield next(records([text], self.origin, line - 1)) if '"' in text else Record(line, text, None)
 
     def joined(self) -> bytes:
@@ -78,6 +76,8 @@ class Stretch(Sequence[Record]):
 
     def columns(self, places: Sequence[int]) -> dict[int, pa.Array] | None:
         """The cells at these places in each row, or None unless each row has one cell for each column."""
+        if not len(self):
+            return None
         text, names = self.joined(), [f"f{place}" for place in places]
         # Arrow counts the columns in the first row, and drops a byte-order mark there.
         if len(self[0].split(self.origin.delimiter)) != len(self.origin.names) or text[:3] == codecs.BOM_UTF8:
@@ -109,7 +109,7 @@ Batch = Stretch | list[Record]
 
 
 def csv_batches(origin: CsvOrigin) -> Iterator[Batch]:
-    """The rows of `csv_rows`, many at a time."""
+    """The records below the preamble that are rows, in order: the n-th has the position n in `Rows`."""
     runs: Iterator[tuple[type, Any]] = groupby(_pieces(origin), type)
     for kind, run in runs:
         yield from run if kind is Stretch else batched(run, origin)
@@ -131,7 +131,25 @@ def batched(rows: Iterable[Record], origin: CsvOrigin) -> Iterator[list[Record]]
 
 def text_of(batch: Batch) -> str:
     """The rows as the file has them."""
-    return batch.joined().decode() if isinstance(batch, Stretch) else "".join(row.text for row in batch)
+    return batch.joined().decode() if isinstance(batch, Stretch) else "".join(texts_of(batch))
+
+
+def texts_of(batch: Batch) -> list[str]:
+    """Each row's text."""
+    if not isinstance(batch, Stretch):
+        return [row.text for row in batch]
+    content, spans = batch.content, zip(batch.starts.tolist(), batch.stops.tolist(), strict=True)
+    return [content[start:stop].decode() for start, stop in spans]
+
+
+def between(batches: Iterable[Batch], start: int, stop: int = sys.maxsize) -> Iterator[Batch]:
+    """The rows from position `start` up to `stop`. No later batch is read."""
+    for batch in batches if start < stop else ():
+        if part := batch[max(start, 0) : stop]:
+            yield part
+        start, stop = start - len(batch), stop - len(batch)
+        if stop <= 0:
+            return
 
 
 def chosen_of(batch: Batch, chosen: Mask) -> Batch:

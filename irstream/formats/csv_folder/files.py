@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import islice
 from typing import Any, NamedTuple
 
 import xxhash
 
 from irstream.formats.csv.origin import CsvOrigin
-from irstream.formats.csv.records import Record, csv_rows
+from irstream.formats.csv.stretches import Batch, between, csv_batches, texts_of
 from irstream.table.origin import Origin
 
 # Spark's name for the sign that a folder was written whole. Readers of folders pass over it.
@@ -27,7 +26,7 @@ class Seen(NamedTuple):
     def holds_for(self, origin: CsvOrigin) -> bool:
         """Whether the file still begins with these rows."""
         tally = Tally()
-        for _ in tally.of(islice(csv_rows(origin), self.rows)):
+        for _ in tally.of(between(csv_batches(origin), 0, self.rows)):
             pass
         return tally.seen("")[:2] == self[:2]
 
@@ -38,11 +37,12 @@ class Tally:
     def __init__(self) -> None:
         self._rows, self._checksum = 0, xxhash.xxh3_64()
 
-    def of(self, records: Iterable[Record]) -> Iterator[Record]:
-        for record in records:
-            self._rows += 1
-            self._checksum.update(record.text.rstrip("\r\n").encode(errors="surrogatepass") + b"\n")
-            yield record
+    def of(self, batches: Iterable[Batch]) -> Iterator[Batch]:
+        for batch in batches:
+            self._rows += len(batch)
+            lines = "".join(text.rstrip("\r\n") + "\n" for text in texts_of(batch))
+            self._checksum.update(lines.encode(errors="surrogatepass"))
+            yield batch
 
     def seen(self, stamp: str) -> Seen:
         return Seen(self._rows, self._checksum.hexdigest(), stamp)

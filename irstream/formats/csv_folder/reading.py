@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import islice
 from typing import Any, NamedTuple
 
 from irstream import storage
@@ -14,8 +13,7 @@ from irstream.formats.csv.dialect import sniff
 from irstream.formats.csv.origin import CsvOrigin
 from irstream.formats.csv.parsing import Parser
 from irstream.formats.csv.reading import REMEDY, nameless
-from irstream.formats.csv.records import Record, csv_rows
-from irstream.formats.csv.stretches import batched
+from irstream.formats.csv.stretches import Batch, between, csv_batches
 from irstream.formats.csv_folder.files import CsvFile, CsvFolderOrigin, Seen, Tally, stamp_of
 from irstream.formats.decoding.text_columns import TextColumn
 from irstream.formats.decoding.text_table import TextTable
@@ -59,7 +57,7 @@ def open_csv_folder(folder: Folder, options: ReadOptions, known: Mapping[str, An
             # Only the last file is taken to be still growing: many a finished one lacks its last line end.
             records = _Finished(origin, waits=known is not None and name == folder.names[-1])
             with _naming(origin.location):
-                parser.read(batched(islice(tally.of(records), skip, None), origin))
+                parser.read(between(tally.of(records), skip))
             for at, text in texts.items():
                 text.absorb(parser.texts[at], name)
             notes += parser.notes(storage.redact(origin.location))
@@ -151,12 +149,12 @@ class _Finished:
     def __init__(self, origin: CsvOrigin, *, waits: bool) -> None:
         self._origin, self._waits, self.held_back = origin, waits, False
 
-    def __iter__(self) -> Iterator[Record]:
-        for record in csv_rows(self._origin):
-            self.held_back = self._waits and not record.text.endswith(("\n", "\r"))
+    def __iter__(self) -> Iterator[Batch]:
+        for batch in csv_batches(self._origin):
+            self.held_back = self._waits and not batch[-1].text.endswith(("\n", "\r"))
+            yield batch[:-1] if self.held_back else batch
             if self.held_back:
                 return
-            yield record
 
 
 @contextmanager

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from irstream import storage
 from irstream.errors import InputError
 from irstream.formats.csv import Csv
-from irstream.formats.csv.writing import Notation, write_rows
+from irstream.formats.csv.notation import Notation
+from irstream.formats.csv.writing import write_rows
 from irstream.formats.csv_folder.files import MARKER, CsvFolderOrigin
 from irstream.formats.split import Split
 from irstream.formats.writer import Job, Writer, rewritten

@@ -7,9 +7,11 @@ import math
 from collections.abc import Iterator
 from functools import cached_property
 
+import pyarrow as pa
+
+from irstream.formats.csv.notation import Notation
 from irstream.formats.csv.records import Record, repair
 from irstream.formats.csv.stretches import Batch, batched
-from irstream.formats.csv.writing import Notation
 from irstream.formats.jsonl.lines import PADDING, cells_of, json_rows
 from irstream.formats.split import note_names
 
@@ -20,7 +22,10 @@ class JsonNotation(Notation):
     def batches(self) -> Iterator[Batch]:
         return batched(json_rows(self.origin), self.origin)
 
-    def row(self, record: Record, position: int, score: float | None, reason: str) -> str:
+    def rows(self, batch: Batch, notes: pa.Table) -> str:
+        return "".join(map(self._row, batch, *notes.to_pydict().values()))
+
+    def _row(self, record: Record, position: int, score: float | None, reason: str) -> str:
         cells, body = cells_of(record.text), record.text.rstrip("\r\n")
         finite = score if score is not None and math.isfinite(score) else None
         notes = dict(zip(self._names, (position, finite, reason), strict=True))

@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 
 from irstream import storage
 from irstream.errors import InputError
-from irstream.formats.csv.writing import as_text
+from irstream.formats.csv.notation import as_text
 from irstream.formats.parquet.files import SUFFIXES
 from irstream.formats.parquet.metadata import for_more_columns
 from irstream.formats.parquet.writing import select
