@@ -15,24 +15,24 @@ FUNCTIONS = {  # the positional parameters in order, then the keywords
     "robust_mean": ("data epsilon", METHOD),
     "robust_mean_by": ("data by epsilon", METHOD),
     "geometric_median": ("data", "missing seed"),
-    "fit_baseline": ("data", "columns missing seed"),
-    "check": ("data baseline", "epsilon levels history new_rows min_rows report columns seed"),
+    "fit_baseline": ("data", "by columns missing seed"),
+    "check": ("data baseline", "by epsilon levels history new_rows min_rows report columns seed"),
     "accept": ("history", "storage_options"),
-    "clean": ("data output quarantine", "overwrite epsilon baseline covariance columns missing seed"),
+    "clean": ("data output quarantine", "by overwrite epsilon baseline covariance columns missing seed"),
     "estimate_flow": ("data epsilon", f"baseline by output {CLUSTER}"),
-    "check_flow": ("data baseline", f"levels strict history new_rows report {CLUSTER}"),
-    "clean_flow": ("data output quarantine", f"baseline overwrite {CLUSTER}"),
+    "check_flow": ("data baseline", f"by levels strict history new_rows report {CLUSTER}"),
+    "clean_flow": ("data output quarantine", f"by baseline overwrite {CLUSTER}"),
 }
 ESTIMATE = (
     "mean plain_mean columns epsilon rows flagged_rows skipped_rows passes converged gap stop_reason missing "
     "left_out warnings"
 )
-VERDICT = "status summary findings first_row rows warnings estimate"
-FINDING = "kind level columns message value"
-CLEANED = "kept_rows quarantined_rows output quarantine estimate"
+VERDICT = "status summary findings first_row rows warnings estimate by groups"
+FINDING = "kind level columns message value groups"
+CLEANED = "kept_rows quarantined_rows output quarantine estimate by groups warnings"
 CLASSES = {
     "Estimate": f"{ESTIMATE} covariance history weights scores flags explain to_xarray to_dict",
-    "Baseline": "columns mean covariance rows epsilon warnings left_out save load",
+    "Baseline": "columns mean covariance rows epsilon warnings left_out by groups save load",
     "Verdict": f"{VERDICT} to_dict",
     "Finding": FINDING,
     "Cleaned": f"{CLEANED} to_dict",
@@ -47,14 +47,14 @@ DATA = (
     "--columns --variable --dimension --missing-value --delimiter --decimal --encoding --header --no-header "
     f"--skip-lines --storage-option --seed {RUNNING}"
 )
-CHECKING = f"--baseline --epsilon --level --strict --report --history --new-rows --min-rows {DATA}"
+CHECKING = f"--by --baseline --epsilon --level --strict --report --history --new-rows --min-rows {DATA}"
 FLAGS = {
     "estimate": "--epsilon --baseline --missing --by -o --output --covariance --scale --two-sided "
     f"--no-two-sided --solver --iterations --tol --json {DATA}",
-    "baseline": f"-o --output --missing --json {DATA}",
+    "baseline": f"-o --output --by --missing --json {DATA}",
     "check": f"--json {CHECKING}",
     "accept": "--history --storage-option --json",
-    "clean": f"-o --output --quarantine --overwrite --epsilon --baseline --missing --json {DATA}",
+    "clean": f"-o --output --quarantine --overwrite --by --epsilon --baseline --missing --json {DATA}",
     "serve": f"--every --cron --timezone --name {CHECKING}",
     "demo": f"--rows --json {RUNNING}",
 }
@@ -96,7 +96,7 @@ def test_flags(cli, command):
     [
         ("estimate bad.csv", 0, ESTIMATE),
         ("estimate groups.csv --by shop", 0, "table passes left_out warnings"),
-        ("baseline good.csv -o new.json", 0, "mean columns rows epsilon left_out warnings"),
+        ("baseline good.csv -o new.json", 0, "mean columns rows epsilon left_out warnings by groups"),
         ("check bad.csv --baseline baseline.json", 1, VERDICT),
         ("clean bad.csv -o kept.csv --quarantine out.csv", 0, CLEANED),
     ],

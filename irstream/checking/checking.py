@@ -15,8 +15,9 @@ from irstream.checking.appended import appended, waiting
 from irstream.checking.entry import WHOLE_TABLE, Entry, Mark
 from irstream.checking.examination import Examination
 from irstream.checking.findings.unwritten import unwritten_chunks
+from irstream.checking.groups.table import against_baseline, against_history
 from irstream.checking.history import History
-from irstream.checking.learning import Lesson, Moment
+from irstream.checking.learning import Moment
 from irstream.checking.learning.lesson import FEWEST_ROWS
 from irstream.checking.levels import DEFAULTS, with_defaults
 from irstream.checking.report import render
@@ -40,6 +41,7 @@ def check(
     data: Any,
     baseline: Baseline | Location | None = None,
     *,
+    by: str | int | None = None,
     epsilon: float | str = "auto",
     levels: Mapping[str, Sequence[float | None]] | None = None,
     history: Location | None = None,
@@ -61,6 +63,7 @@ def check(
         data: Anything that `robust_mean` reads.
         baseline: A `Baseline` of trusted rows, or the path of one. Without it, the check learns from the
             runs in `history`.
+        by: A column. Each of its groups is then held to its own past. By default, a grouped baseline's.
         epsilon: As in `robust_mean`. A number is the most that may be flagged.
         levels: `(warn, fail)` for any of "contamination" and "missing" (shares of rows), "drift" (standard
             deviations), "spread" and "volume" (factors) and "schema" (columns). None in either
@@ -85,8 +88,8 @@ def check(
         >>> verdict.status, verdict.findings[0].kind, verdict.findings[0].columns
         ('fail', 'contamination', ['2'])
     """
-    options = ReadOptions(columns=columns, **reading)
-    check_arguments(options, baseline, history, new_rows, min_rows)
+    options = ReadOptions(columns=columns, by=by, **reading)
+    check_arguments(baseline, history, new_rows, min_rows)
     storage_options = options.storage_options
     request = Request.of(
         baseline=baseline,
@@ -96,6 +99,7 @@ def check(
         missing="keep",
         seed=seed,
     )
+    options = grouping(request, options)
     examination = Examination(request, with_defaults(levels), options, thorough=report is not None)
     runs = None if history is None else History(history, storage_options)
     if report is not None:
@@ -121,12 +125,8 @@ def check(
             return stored
 
 
-def check_arguments(
-    options: ReadOptions, baseline: Any, history: Location | None, new_rows: bool, min_rows: Any
-) -> None:
+def check_arguments(baseline: Any, history: Location | None, new_rows: bool, min_rows: Any) -> None:
     """Refuse arguments of `check` that do not go together."""
-    if options.by is not None:
-        raise InputError("check compares one population with its baseline. Check each group on its own.")
     if baseline is None and history is None:
         raise InputError("A check needs --history DIR, to learn from past runs, or --baseline FILE.")
     if new_rows and history is None:
@@ -135,6 +135,15 @@ def check_arguments(
         raise InputError("--min-rows says how many new rows to wait for. Add --new-rows, or leave it out.")
     if min_rows is not None and not (isinstance(min_rows, Integral) and int(min_rows) >= 1):
         raise InputError(f"--min-rows takes a whole number from 1 up, not {min_rows!r}.")
+
+
+def grouping(request: Request, options: ReadOptions) -> ReadOptions:
+    """The reading options, with the `by` column of a grouped baseline."""
+    if options.by is not None and request.baseline and request.baseline.by is None:
+        raise InputError(
+            f"The baseline holds no groups. Make one with --by {options.by}, or leave --by out here."
+        )
+    return request.grouping(options)
 
 
 @dataclass(frozen=True)
@@ -154,11 +163,14 @@ class _Run:
         run has stored a result for these rows first.
         """
         history, time, number = self.history, entry.now(), None
-        if history is None or self.examination.request.baseline is not None:
-            outcome = Outcome(*self.examination.of(rows))
+        examination, grouped = self.examination, self.examination.options.by is not None
+        if history is None or examination.request.baseline is not None:
+            outcome = against_baseline(examination, rows) if grouped else Outcome(*examination.of(rows))
         else:
-            lessons, moment = _lessons(history, time.timestamp(), first if mark else None)
-            outcome, number = examine(self.examination, rows, lessons, moment), moment.number
+            teachers, moment = _teachers(history, time.timestamp(), first if mark else None)
+            lessons = [run.lessons[WHOLE_TABLE] for run in teachers if WHOLE_TABLE in run.lessons]
+            outcome, number = examine(examination, rows, lessons, moment), moment.number
+            outcome = against_history(examination, rows, outcome, teachers, moment) if grouped else outcome
         past = history.recent() if history and self.report is not None else []
         warnings = history.warnings if history else []
         if number is not None and outcome.lesson is None:
@@ -170,6 +182,8 @@ class _Run:
         verdict = replace(verdict, warnings=(*verdict.warnings, *warnings))
         ranges = outcome.evidence.movement.ranges(rows.size) if outcome.evidence and history else {}
         taught = {WHOLE_TABLE: outcome.lesson} if outcome.lesson else {}
+        if outcome.groups:
+            ranges, taught = outcome.groups.ranges, taught | outcome.groups.lessons
         run = Entry(time, rows.name, verdict.to_dict(), mark, ranges, number, taught)
         if (report := self.report) is not None:
             page = partial(render, run, outcome.evidence, [*past, run] if history else [])
@@ -178,13 +192,12 @@ class _Run:
         return verdict if history is None or observer().stage("history", partial(history.add, run)) else None
 
 
-def _lessons(history: History, time: float, first_new_row: int | None) -> tuple[list[Lesson], Moment]:
-    """What the history teaches, and this run's place in it."""
+def _teachers(history: History, time: float, first_new_row: int | None) -> tuple[list[Entry], Moment]:
+    """The runs to learn from, and this run's place in it."""
     teachers, last = history.teachers(time), history.last()
     number = max((run.number + 1 for run in [*teachers, last] if run and run.number is not None), default=0)
     pause = max(time - last.time.timestamp(), 0.0) if last and first_new_row else 0.0
-    lessons = [run.lessons[WHOLE_TABLE] for run in teachers if WHOLE_TABLE in run.lessons]
-    return lessons, Moment(number, time, pause, backlog=first_new_row == 0)
+    return teachers, Moment(number, time, pause, backlog=first_new_row == 0)
 
 
 def _verdict(rows: Rows, first: int, outcome: Outcome, new: bool, against: str) -> Verdict:
@@ -205,6 +218,9 @@ def _verdict(rows: Rows, first: int, outcome: Outcome, new: bool, against: str) 
         summary = f"The check of {checked} passed: nothing differs from {against} enough to matter."
     if outcome.note:
         summary = f"{summary if findings else f'The check of {checked} passed.'} {outcome.note}"
+    if groups := outcome.groups:
+        warnings = (*rows.warnings, *groups.notes)
+        return Verdict(summary, findings, None, first, rows.size, warnings, groups.by, groups.lines)
     return Verdict(summary, findings, estimate, first, rows.size, warnings)
 
 

@@ -6,7 +6,7 @@ import re
 import uuid
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 from irstream import documents
@@ -63,8 +63,16 @@ class Entry:
 
     @property
     def flagged_share(self) -> float:
-        estimate = self.verdict["estimate"]
-        return float(estimate["flagged_rows"] / estimate["rows"]) if estimate else 0.0
+        parts = [self.verdict["estimate"]] if self.verdict["estimate"] else self.verdict.get("groups")
+        return (
+            float(sum(one["flagged_rows"] for one in parts) / sum(one["rows"] for one in parts))
+            if parts
+            else 0.0
+        )
+
+    @cached_property
+    def changed_groups(self) -> set[str]:
+        return {line["group"] for line in self.verdict.get("groups", ()) if line["status"] != "pass"}
 
     def name(self, accepted: bool = False) -> str:
         """A name for its file, or for the copy that says that it was accepted."""
@@ -96,6 +104,14 @@ class Entry:
         return documents.decode(raw, "history", VERSION, partial(_build, name), shown, _REMEDY)
 
 
+def lesson_key(by: str, group: str) -> str:
+    return f"{by}={group}"
+
+
+def range_key(column: str, group: str | None) -> str:
+    return column if group is None else f"{column} ({group})"
+
+
 def new_rows_name(first_row: int) -> str:
     return f"rows-{first_row:015d}.json"
 
@@ -118,11 +134,15 @@ def _build(name: str, content: dict[str, Any]) -> Entry:
         number,
         {key: Lesson.from_json(stored, accepted) for key, stored in content.get("lessons", {}).items()},
     )
+    groups = verdict["groups"] if verdict.get("by") else verdict.get("groups", [])
+    if not all(isinstance(line["group"], str) and isinstance(line["status"], str) for line in groups):
+        raise ValueError("groups")
     counts = (
         verdict["first_row"],
         verdict["rows"],
         0 if number is None else number,
         *(mark[:2] if mark else ()),
+        *(line["rows"] for line in groups),
     )
     if not all(type(count) is int and 0 <= count < 10**15 for count in counts):
         raise ValueError("a row count")

@@ -33,7 +33,7 @@ DEFAULTS = {
     "schema": Levels(1, 1, "number of columns lost (new ones only warn)"),
     "volume": Levels(1.5, 2.0, "factor by which the rows are more or fewer, with a history alone"),
 }
-_SHARES = ("contamination", "missing")
+SHARES = ("contamination", "missing")
 
 
 def with_defaults(levels: Mapping[str, Sequence[float | None]] | None) -> dict[str, Levels]:
@@ -48,7 +48,7 @@ def _checked(kind: str, pair: Sequence[float | None]) -> Levels:
         raise InputError(f"{kind!r} is no kind of finding. Set levels for {', '.join(DEFAULTS)}.")
     default = DEFAULTS[kind]
     sizes = [math.inf if size is None else size for size in pair] if isinstance(pair, Sequence) else []
-    least, most = float(kind in ("spread", "volume")), 1 if kind in _SHARES else math.inf
+    least, most = float(kind in ("spread", "volume")), 1 if kind in SHARES else math.inf
     valid = all(isinstance(size, Real) and (least <= size <= most or size == math.inf) for size in sizes)
     if len(sizes) != 2 or not valid or sizes[0] > sizes[1]:
         raise InputError(

@@ -2,31 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from statistics import NormalDist
 
 from scipy.special import bdtrc
 
+from irstream.model.chance import shared
+
 # The chance that one kind of finding is raised on a clean batch. Five kinds stay within 1% together.
 FALSE_ALARMS = 0.002
-_groups = ContextVar("irstream_groups", default=1)
-
-
-@contextmanager
-def among_groups(count: int) -> Iterator[None]:
-    """Within the block, a batch is one of so many groups, which raise no more false alarms than one table."""
-    token = _groups.set(count)
-    try:
-        yield
-    finally:
-        _groups.reset(token)
 
 
 def allowed(chance: float = FALSE_ALARMS) -> float:
     """This batch's part of a check's chance of a false alarm. Every test takes its own from here."""
-    return chance / _groups.get()
+    return shared(chance)
 
 
 def standard_errors(tests: int) -> float:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from irstream.checking.batch import Batch
+from irstream.checking.entry import Ranges
 from irstream.checking.examination import Evidence, Examination
 from irstream.checking.findings.volume import unusual_volume
 from irstream.checking.learning import Lesson, Moment, learn
@@ -23,6 +24,16 @@ from irstream.observer import observer
 from irstream.table.rows import Rows
 
 
+class Grouped(NamedTuple):
+    """What a check by group adds: the `lines` of `Verdict.groups`, what a history keeps, and some `notes`."""
+
+    by: str
+    lines: list[dict[str, Any]]
+    lessons: dict[str, Lesson]
+    ranges: Ranges
+    notes: list[str]
+
+
 class Outcome(NamedTuple):
     """`note` says that the history is still learning, if it is."""
 
@@ -30,6 +41,7 @@ class Outcome(NamedTuple):
     evidence: Evidence | None
     lesson: Lesson | None = None
     note: str = ""
+    groups: Grouped | None = None
 
 
 def examine(examination: Examination, rows: Rows, lessons: list[Lesson], moment: Moment) -> Outcome:

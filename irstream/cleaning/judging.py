@@ -2,61 +2,94 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from irstream.arrays import Floats
 from irstream.engine.reductions import reduce_blocks
 from irstream.formats.split import NOTES, Split, save_notes
+from irstream.model.gaps import Admission
 from irstream.model.judge import Judge
 from irstream.observer import observer
 from irstream.storage.drafts import Draft
+from irstream.table.labels import NO_LABEL, members
 from irstream.table.rows import Cells, Rows
 from irstream.text.wording import quoted
 
 _NAMED_GAPS = 3
 
 
-def split_rows(rows: Rows, judge: Judge, draft: Draft) -> Split:
-    """Judge every row, in one pass."""
-    places = {name: place for place, name in enumerate(rows.columns)}
-    judged, judging = rows.take([places[name] for name in judge.columns]), _Judging(judge, draft)
-    counts = observer().stage(judging.label, lambda: reduce_blocks(judged, judging)[0])
-    return Split(
-        draft, np.array([*(block.start for block in rows.blocks), rows.size]), np.cumsum([0, *counts])
-    )
+class Tally(NamedTuple):
+    """The quarantined rows of each block, and the flagged and the skipped rows of each group."""
+
+    blocks: list[int]
+    flagged: Counter[str]
+    skipped: Counter[str]
+
+
+def split_rows(rows: Rows, judges: Mapping[str, Judge], draft: Draft) -> tuple[Split, Tally]:
+    """Judge every row by its group's judge, in one pass. Rows without labels are the group `NO_LABEL`."""
+    used = {name for judge in judges.values() for name in judge.columns}
+    judged = rows.take([place for place, name in enumerate(rows.columns) if name in used])
+    admission = Admission(all(judge.admission.keeps_gaps for judge in judges.values()))
+    judging = _Judging(judged.columns, admission, judges, draft)
+    tally = observer().stage(judging.label, lambda: reduce_blocks(judged, judging)[0])
+    edges = np.array([*(block.start for block in rows.blocks), rows.size])
+    return Split(draft, edges, np.cumsum([0, *tally.blocks])), tally
 
 
 @dataclass(frozen=True)
 class _Judging:
-    judge: Judge
+    """`admission` is the table's: a gap counts even in a column for which the row's group has no value."""
+
+    columns: tuple[str, ...]
+    admission: Admission
+    judges: Mapping[str, Judge]
     draft: Draft
     label = "judging"
 
-    def block(self, cells: Cells, start: int) -> list[int]:
-        _, scores, flagged = self.judge(cells.values)
+    def block(self, cells: Cells, start: int) -> Tally:
+        scores, reasons = np.full(len(cells.values), np.nan), np.empty(len(cells.values), object)
+        tally = Tally([], Counter(), Counter())
+        for name, rows in [(NO_LABEL, slice(None))] if cells.labels is None else members(cells):
+            if judge := self.judges.get(name):
+                scores[rows], reasons[rows] = self._judged(judge, cells.values[rows])
+            tally.flagged[name] = int(np.count_nonzero(scores[rows] >= 1))
+            tally.skipped[name] = int(np.isnan(scores[rows]).sum())
         skipped = np.isnan(scores)
-        reasons = np.empty(len(scores), object)
-        if flagged.any():
-            reasons[flagged] = self.judge.reasons(cells.values[flagged])
         if skipped.any():
-            reasons[skipped] = _gap_reasons(cells.values[skipped], self.judge.columns)
-        quarantined = np.flatnonzero(flagged | skipped)
+            reasons[skipped] = _gap_reasons(cells.values[skipped], self.columns)
+        quarantined = np.flatnonzero((scores >= 1) | skipped)
         if len(quarantined):
-            scored = pa.array(scores[quarantined].astype(float), mask=skipped[quarantined])
-            self.draft.job(
-                save_notes,
-                self.draft,
-                start,
-                pa.table([start + quarantined, scored, reasons[quarantined]], schema=NOTES),
-            )()
-        return [len(quarantined)]
+            scored = pa.array(scores[quarantined], mask=skipped[quarantined])
+            notes = pa.table([start + quarantined, scored, reasons[quarantined]], schema=NOTES)
+            self.draft.job(save_notes, self.draft, start, notes)()
+        return tally._replace(blocks=[len(quarantined)])
 
-    def merge(self, left: list[int], right: list[int]) -> list[int]:
-        return left + right
+    def merge(self, left: Tally, right: Tally) -> Tally:
+        return Tally(left.blocks + right.blocks, left.flagged + right.flagged, left.skipped + right.skipped)
+
+    def _judged(self, judge: Judge, values: Floats) -> tuple[Floats, NDArray[np.object_]]:
+        """Each row's score, which is 1 or more if it is flagged, and then the reason."""
+        if judge.columns == self.columns:
+            _, scores, flagged = judge(values)
+        else:
+            used, values = (
+                self.admission.rows(np.isfinite(values)),
+                values[:, np.isin(self.columns, judge.columns)],
+            )
+            _, scores, flagged = judge(values)
+            scores = np.where(used, scores, np.nan)
+        reasons = np.empty(len(values), object)
+        if flagged.any():
+            reasons[flagged] = judge.reasons(values[flagged])
+        return scores, reasons
 
 
 def _gap_reasons(values: Floats, columns: Sequence[str]) -> list[str]:

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from irstream.cleaning.groups import split_groups
 from irstream.cleaning.judging import split_rows
 from irstream.engine.jobs import run_jobs
-from irstream.errors import InputError
 from irstream.estimate.mean import estimate_rows
 from irstream.estimate.request import Request
 from irstream.estimate.result import Estimate, judge_of
@@ -18,6 +18,7 @@ from irstream.model.baseline import Baseline
 from irstream.storage import Location, is_http
 from irstream.storage.destination import checked_targets
 from irstream.storage.drafts import drafting
+from irstream.table.labels import NO_LABEL
 from irstream.table.options import ReadOptions
 
 
@@ -30,18 +31,27 @@ class Cleaned:
         quarantined_rows: The number in `quarantine`: the estimate's flagged rows and its skipped ones.
         output: Where the kept rows are, without any secret of the URL.
         quarantine: Where the others are.
-        estimate: The robust mean by which the rows were judged.
+        estimate: The robust mean by which the rows were judged. With `by` there is none.
+        by: The column that holds each row's group, if there is one.
+        groups: Each group's `group` (its label as text), `rows`, `flagged_rows` and `skipped_rows`.
+        warnings: What the user should know.
     """
 
     kept_rows: int
     quarantined_rows: int
     output: str
     quarantine: str
-    estimate: Estimate = field(repr=False)
+    estimate: Estimate | None = field(repr=False)
+    by: str | None = None
+    groups: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    warnings: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """The result in JSON types, as `irstream clean --json` prints it."""
-        return vars(self) | {"estimate": self.estimate.to_dict()}
+        return vars(self) | {
+            "estimate": self.estimate and self.estimate.to_dict(),
+            "warnings": list(self.warnings),
+        }
 
 
 def clean(
@@ -49,6 +59,7 @@ def clean(
     output: Location,
     quarantine: Location,
     *,
+    by: str | int | None = None,
     overwrite: bool = False,
     epsilon: float | str = "auto",
     baseline: Baseline | Location | None = None,
@@ -70,6 +81,8 @@ def clean(
             written as Parquet or CSV, by each output's extension, and an array as Zarr.
         output: The path or URL for the kept rows.
         quarantine: That for the others.
+        by: A column. Each row is then judged among those with the same value there. By default, a grouped
+            baseline's.
         overwrite: Replace outputs that exist. The input is never replaced.
         epsilon: As in `robust_mean`, like `baseline`, `covariance`, `roles`, `seed` and `**reading`.
         columns: The columns by which rows are judged. All columns are written.
@@ -80,9 +93,7 @@ def clean(
         IrstreamError: Also a `ValueError` where an argument is at fault, and an `OSError` where a write
             fails or the input is rewritten during the run.
     """
-    options = ReadOptions(columns=columns, **reading)
-    if options.by is not None:
-        raise InputError("clean judges all rows as one population. Clean each group's rows on their own.")
+    options = ReadOptions(columns=columns, by=by, **reading)
     inputs = {"input": location_of(data), "baseline": location_of(baseline)}
     # The options of a web server would mean nothing to a bucket.
     for_outputs = None if is_http(inputs["input"] or "") else options.storage_options
@@ -99,6 +110,7 @@ def clean(
         seed=seed,
         missing="skip" if missing == "auto" else missing,  # whoever reads the kept rows may not expect gaps
     )
+    options = request.grouping(options)
     writer = open_writer(data, options, (kept_at, quarantine_at))
     rows = writer.rows
     # The inner draft is published first, so whoever waits for the kept rows finds the quarantine in place.
@@ -108,8 +120,14 @@ def clean(
     ):
         fingerprints = writer.fingerprints()
         before = run_jobs("fingerprint", fingerprints, here=rows.in_memory)
-        estimate = estimate_rows(rows, request, options)[0]
-        split = split_rows(rows, judge_of(estimate), quarantined)
+        if options.by is None:
+            estimate, groups = estimate_rows(rows, request, options)[0], list[dict[str, Any]]()
+            split, warnings = (
+                split_rows(rows, {NO_LABEL: judge_of(estimate)}, quarantined)[0],
+                estimate.warnings,
+            )
+        else:
+            estimate, (split, groups, warnings) = None, split_groups(rows, request, options.by, quarantined)
         jobs = [job for draft in (kept, quarantined) for job in writer.jobs(draft, split)]
         run_jobs("writing", jobs, here=rows.in_memory)
         if run_jobs("confirming", fingerprints, here=rows.in_memory) != before:
@@ -117,4 +135,5 @@ def clean(
         writer.check_unchanged()
         writer.finish(kept)
         writer.finish(quarantined)
-    return Cleaned(split.count(False), split.count(True), str(kept_at), str(quarantine_at), estimate)
+    counts = split.count(False), split.count(True)
+    return Cleaned(*counts, str(kept_at), str(quarantine_at), estimate, options.by, groups, warnings)

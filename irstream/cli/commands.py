@@ -50,8 +50,11 @@ def baseline(data: str, output: str, as_json: bool = False, **options: Any) -> i
     fitted.save(output, options["storage_options"])
     content = {
         name: getattr(fitted, name)
-        for name in ("columns", "rows", "epsilon", "roles", "left_out", "warnings")
+        for name in ("columns", "rows", "epsilon", "roles", "left_out", "warnings", "by")
     }
+    content["groups"] = [
+        {"group": name, "rows": own.rows, "borrowed": own.borrowed} for name, own in fitted.groups.items()
+    ]
     show(summaries.of_baseline(fitted, output), lambda: {"mean": fitted.mean.tolist(), **content}, as_json)
     return 0
 

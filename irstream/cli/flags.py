@@ -98,6 +98,11 @@ def add_baseline(parser: ArgumentParser) -> None:
     parser.add_argument("--baseline", metavar="FILE", help="made by irstream baseline")
 
 
+def add_by(parser: ArgumentParser, purpose: str) -> None:
+    """The groups."""
+    parser.add_argument("--by", metavar="COLUMN", help=f"{purpose} for each value of this column")
+
+
 def add_missing(parser: ArgumentParser, default: str = "skip while they are under 5%%, else keep") -> None:
     """What becomes of incomplete rows."""
     parser.add_argument(
@@ -125,6 +130,7 @@ def add_method(parser: ArgumentParser) -> None:
 def add_check(parser: ArgumentParser) -> None:
     """What `check` and `serve` share."""
     add_baseline(parser)
+    add_by(parser, "check the rows apart")
     add_epsilon(parser)
     add = parser.add_argument
     add(

@@ -72,13 +72,14 @@ def _estimate(parser: ArgumentParser) -> None:
     flags.add_epsilon(parser)
     flags.add_baseline(parser)
     flags.add_missing(parser)
-    parser.add_argument("--by", metavar="COLUMN", help="give a mean for each value of this column")
+    flags.add_by(parser, "give a mean")
     parser.add_argument("-o", "--output", metavar="FILE", help="write a .json, .csv, .parquet or .zarr")
     flags.add_method(parser)
 
 
 def _baseline(parser: ArgumentParser) -> None:
     parser.add_argument("-o", "--output", required=True, metavar="FILE", help="the JSON file to write")
+    flags.add_by(parser, "keep a baseline")
     flags.add_missing(parser)
 
 
@@ -93,6 +94,7 @@ def _clean(parser: ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace outputs that exist")
     flags.add_epsilon(parser)
     flags.add_baseline(parser)
+    flags.add_by(parser, "judge the rows apart")
     flags.add_missing(parser, "skip, which quarantines them")
 
 

@@ -12,6 +12,7 @@ from irstream.errors import NoRowsError
 from irstream.estimate.mean import estimate_rows
 from irstream.estimate.request import Request
 from irstream.estimate.result import Estimate
+from irstream.table.labels import name_of
 from irstream.table.rows import Rows
 
 BY_COLUMN = ("mean", "plain_mean", "strict_mean", "count")
@@ -40,8 +41,10 @@ def estimate_group(request: Request, label: Any, rows: Rows) -> tuple[Group, Est
         np.full((3, len(rows.columns)), np.nan),
         np.zeros(len(rows.columns), int),
     )
+    grouped = request.baseline is not None
+    request, own = request.for_group(name_of(label), replace(rows, name="a group", warnings=()))
     try:
-        found = estimate_rows(replace(rows, name="a group", warnings=()), request)[0]
+        found = estimate_rows(own, request)[0]
     except NoRowsError as error:
         return Group(
             mean, plain_mean, 0, rows.size, 0, np.nan, False, str(error), strict_mean, 0, cells
@@ -49,7 +52,16 @@ def estimate_group(request: Request, label: Any, rows: Rows) -> tuple[Group, Est
     used = np.isin(rows.columns, found.columns)
     mean[used], plain_mean[used], strict_mean[used] = found.mean, found.plain_mean, found.strict_mean
     cells[used] = list(found.counts.values())
+    unknown = ["The baseline lacks this group, so it is judged by its own rows."] * (
+        grouped and not request.baseline
+    )
     facts = (found.rows, found.skipped_rows, found.flagged_rows, found.epsilon, found.converged)
     return Group(
-        mean, plain_mean, *facts, " ".join(found.warnings), strict_mean, found.doubtful_rows, cells
+        mean,
+        plain_mean,
+        *facts,
+        " ".join([*unknown, *found.warnings]),
+        strict_mean,
+        found.doubtful_rows,
+        cells,
     ), found

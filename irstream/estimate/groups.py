@@ -50,7 +50,7 @@ def robust_mean_by(
         Its `attrs` hold the `passes`, `left_out` and `warnings` of the table as a whole. A group with no row
         to use has NaN means and a warning.
     """
-    options = ReadOptions(columns=columns, by=str(by), **reading)
+    options = ReadOptions(columns=columns, by=by, **reading)
     settings = {"scale": scale, "solver": solver, "iterations": iterations, "tol": tol, "missing": missing}
     request = Request.of(
         covariance,
@@ -62,7 +62,7 @@ def robust_mean_by(
         seed=seed,
         **settings,
     )
-    request, rows = request.bind(open_rows(data, options))
+    request, rows = request.bind(open_rows(data, request.grouping(options)))
     groups = Groups(rows)
     table, empty = _table(groups.map(partial(_lines, request)), rows.columns)
     warnings = list(rows.warnings)

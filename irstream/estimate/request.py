@@ -95,6 +95,24 @@ class Request:
         warning = f"Left out, not being in the baseline: {quoted(extra)}."
         return request, replace(matched, left_out=left_out, warnings=(*rows.warnings, warning))
 
+    def for_group(self, name: str, rows: Rows) -> tuple[Request, Rows]:
+        """This bound request for one group of its rows. A group that is not in the baseline gets none."""
+        if self.baseline is None or self.baseline.by is None:
+            return self, rows
+        own = self.baseline.groups.get(name)
+        settings = self.settings if own else replace(self.settings, two_sided=False)
+        return Request(settings, baseline=own), replace(rows, named=True)
+
+    def grouping(self, options: ReadOptions) -> ReadOptions:
+        """The reading options, with the `by` column of a grouped baseline."""
+        fitted = self.baseline.by if self.baseline else None
+        if fitted is not None and options.by is not None and match_columns([options.by], [fitted]) != [0]:
+            raise InputError(
+                f"The baseline's groups are those of {fitted!r}, not of {options.by!r}. "
+                f"Leave out --by, or make a baseline with --by {options.by}."
+            )
+        return options if fitted is None else replace(options, by=fitted)
+
     def known_for(self, sample: Sample) -> tuple[Floats | None, Baseline | None]:
         """The covariance and the baseline of the columns that the sample has kept."""
         if self.covariance is None or sample.columns == self.columns:

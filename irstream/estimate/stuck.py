@@ -8,6 +8,7 @@ import numpy as np
 
 from irstream.estimate.loop import Run
 from irstream.estimate.screens.stage import Stage
+from irstream.model.chance import stricter
 from irstream.model.tails import tail_weight
 from irstream.solvers.spectrum import largest
 
@@ -30,5 +31,5 @@ def variance_is_missing(stage: Stage, run: Run) -> bool:
     if shape is not None:
         variance, tails = variance + 1 / shape.rows, max(tails, shape.profile.worst_tail)
     shortfall = target - run.moments.covariance
-    overall = shortfall.trace() > 4 * math.sqrt(2 * tails * np.vdot(target, target) * variance)
-    return bool(overall or largest(shortfall) > stage.noise * math.sqrt(tails))
+    overall = shortfall.trace() > 4 * stricter(4) * math.sqrt(2 * tails * np.vdot(target, target) * variance)
+    return bool(overall or largest(shortfall) > stage.noise * stricter(3) * math.sqrt(tails))

@@ -3,28 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from irstream.errors import InputError
+from irstream.errors import InputError, NoRowsError
 from irstream.estimate.fitter import Fitter, with_fitter
-from irstream.estimate.request import Request, ungrouped
+from irstream.estimate.request import Request
 from irstream.estimate.result import Estimate, extremes_of, judge_of
 from irstream.estimate.sample import Sample
 from irstream.estimate.scan import Scanned
+from irstream.estimate.trusted_groups import grouped_baseline
 from irstream.formats.opening import open_rows
-from irstream.model.baseline import Baseline
+from irstream.model.baseline import MUCH_TRIMMED, ROWS_PER_COLUMN, Baseline
 from irstream.model.reference import copy_share_of, fit_reference, measure_shape
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Rows
-
-_ROWS_PER_COLUMN = 10
 
 
 def fit_baseline(
     data: Any,
     *,
+    by: str | int | None = None,
     columns: Sequence[str | int] | None = None,
     roles: Mapping[str, str] | None = None,
     missing: str = "auto",
@@ -36,15 +37,18 @@ def fit_baseline(
     What it holds is taken as normal. Only errors that are both gross and rare are trimmed,
     and `Baseline.epsilon` says how many. Give it at least ten
     rows a column. The arguments are those of `robust_mean`.
+
+    With `by`, it also holds a baseline for each value of that column. `check`, `clean` and `robust_mean_by`
+    then hold each group to its own.
     """
-    options, request = (
-        ungrouped(columns=columns, **reading),
-        Request.of(roles=roles, missing=missing, seed=seed, trusted=True),
-    )
-    return baseline_of(open_rows(data, options), request, options)
+    options = ReadOptions(columns=columns, by=by, **reading)
+    request = Request.of(roles=roles, missing=missing, seed=seed, trusted=True)
+    rows, fit = open_rows(data, options), partial(_fit, options)
+    request = request.with_roles_of(rows)
+    return fit(rows, request) if options.by is None else grouped_baseline(rows, options.by, request, fit)
 
 
-def baseline_of(rows: Rows, request: Request, options: ReadOptions) -> Baseline:
+def _fit(options: ReadOptions, rows: Rows, request: Request) -> Baseline:
     """That of opened rows, as one population."""
 
     def work(fitter: Fitter) -> tuple[Estimate, Sample, Scanned]:
@@ -53,7 +57,7 @@ def baseline_of(rows: Rows, request: Request, options: ReadOptions) -> Baseline:
 
     estimate, sample, scanned = with_fitter(rows, options, rows, work)
     if estimate.rows < 2:
-        raise InputError(f"{rows.name} has one row to use, which shows no variation. Give a larger batch.")
+        raise NoRowsError(f"{rows.name} has one row to use, which shows no variation. Give a larger batch.")
     if not np.isfinite(estimate.covariance).all():
         raise InputError(f"The values of {rows.name} are too large to square. Give them in larger units.")
     values = sample.values[~judge_of(estimate).flags(sample.values)]
@@ -64,15 +68,15 @@ def baseline_of(rows: Rows, request: Request, options: ReadOptions) -> Baseline:
     variances = estimate.covariance.diagonal()
     standard = (values - mean) / np.sqrt(np.where(variances > 0, variances, 1))
     warnings = list(estimate.warnings)
-    if estimate.rows < _ROWS_PER_COLUMN * len(estimate.columns):
+    if estimate.rows < ROWS_PER_COLUMN * len(estimate.columns):
         warnings.append(
             f"{estimate.rows:,} rows are few for a baseline of {len(estimate.columns):,} columns, so only "
-            f"gross faults will show against it. Give it {_ROWS_PER_COLUMN} or more rows a column."
+            f"gross faults will show against it. Give it {ROWS_PER_COLUMN} or more rows a column."
         )
-    if estimate.epsilon > 0.01:
+    if estimate.epsilon > MUCH_TRIMMED:
         warnings.append(
             f"{estimate.epsilon:.1%} of the trusted rows lie far from the rest and were trimmed. Rows "
-            "like them will be flagged. If they are a population of their own, give each its own baseline."
+            "like them will be flagged. If they are a population of their own, name its column with --by."
         )
     return Baseline(
         columns=estimate.columns,

@@ -22,7 +22,7 @@ from irstream.storage import absolute, redact
 from irstream.storage.destination import check_destination
 from irstream.text.safety import printable
 
-_NOTED_COLUMNS = 20
+_NOTED_NAMES = 20
 
 
 class CheckFailed(IrstreamError):
@@ -41,6 +41,7 @@ def check_flow(
     data: Address,
     baseline: Address | None = None,
     *,
+    by: str | None = None,
     levels: dict[str, list[float | None]] | None = None,
     strict: bool = False,
     history: Address | None = None,
@@ -59,6 +60,7 @@ def check_flow(
     Args:
         data: The path or URL of the data.
         baseline: The path or URL of the baseline. Without one, the check learns from `history`.
+        by: A column, to check each of its groups apart. By default, a grouped baseline's.
         levels: The warn and the fail level for any kind of finding.
         strict: Fail the run on a warning too.
         history: A folder in which to keep one JSON file a run.
@@ -75,7 +77,7 @@ def check_flow(
     Raises:
         CheckFailed: If the batch fails.
     """
-    keywords = library_options(options)
+    keywords = library_options({"by": by, **(options or {})})
     if report is not None:
         check_destination(report, [data, baseline], keywords["storage_options"])
     # A check of new rows moves the watermark past them, so a retry would find none, and would pass.
@@ -93,7 +95,9 @@ def check_flow(
         if attempt and summaries.fails(verdict, strict):
             attempt.note(_in_brief(verdict))
     if verdict.rows or verdict.findings:  # a run that only waits for rows must not clear an alarm
-        payload = {key: value for key, value in verdict.to_dict().items() if key != "estimate"}
+        payload = {
+            key: value for key, value in verdict.to_dict().items() if key not in ("estimate", "groups")
+        }
         source = {"prefect.resource.id": f"irstream.data.{redact(absolute(data))}"[:500]}
         emit_event(f"irstream.check.{verdict.status}", source, payload=payload)
     publish("check", data, summaries.of_verdict(verdict))
@@ -102,7 +106,10 @@ def check_flow(
 
 def _in_brief(verdict: Verdict) -> dict[str, Any]:
     """The arguments of a `Verdict` that is small enough for a label."""
-    findings = [asdict(found) | {"columns": found.columns[:_NOTED_COLUMNS]} for found in verdict.findings]
+    findings = [
+        asdict(found) | {"columns": found.columns[:_NOTED_NAMES], "groups": found.groups[:_NOTED_NAMES]}
+        for found in verdict.findings
+    ]
     rows = {"first_row": verdict.first_row, "rows": verdict.rows}
     return {"summary": verdict.summary, "findings": findings, "estimate": None, **rows}
 

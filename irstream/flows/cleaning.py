@@ -22,6 +22,7 @@ def clean_flow(
     output: Address,
     quarantine: Address,
     *,
+    by: str | None = None,
     baseline: Address | None = None,
     overwrite: bool = False,
     scheduler: str | None = None,
@@ -37,6 +38,7 @@ def clean_flow(
         data: The path or URL of the data.
         output: Where to write the rows that are kept.
         quarantine: Where to write the others, with their row numbers, scores and reasons.
+        by: A column, to judge each of its groups apart. By default, a grouped baseline's.
         baseline: The path or URL of a baseline.
         overwrite: Replace outputs that exist.
         scheduler: The address of the Dask cluster to join.
@@ -47,7 +49,7 @@ def clean_flow(
     Returns:
         The result of `clean`.
     """
-    keywords = library_options(options)
+    keywords = library_options({"by": by, **(options or {})})
     places = [absolute(output), absolute(quarantine)]
     attempt = None if overwrite else Attempt("clean", *places)
     versions = partial(_versions, places, None if storage.is_http(data) else keywords["storage_options"])

@@ -7,6 +7,7 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from datetime import timedelta
 from typing import Any
 
@@ -18,7 +19,7 @@ from prefect.schedules import Cron, Interval
 from prefect.settings import get_current_settings
 from prefect.types.entrypoint import EntrypointType
 
-from irstream.checking.checking import check_arguments
+from irstream.checking.checking import check_arguments, grouping
 from irstream.checking.levels import with_defaults
 from irstream.engine.cluster import check_cluster
 from irstream.errors import ClusterError, InputError
@@ -113,7 +114,6 @@ def _parameters(given: dict[str, Any], storage_options: StorageOptions) -> dict[
     settings = {key: value for key, value in options.items() if key in ("epsilon", "roles", "seed")}
     reading = ReadOptions(**{key: options[key] for key in options.keys() - {*settings, "min_rows"}})
     check_arguments(
-        reading,
         given.get("baseline"),
         given.get("history"),
         given.get("new_rows", False),
@@ -121,7 +121,8 @@ def _parameters(given: dict[str, Any], storage_options: StorageOptions) -> dict[
     )
     check_cluster(given.get("scheduler"), given.get("workers"))
     with_defaults(given.get("levels"))
-    Request.of(baseline=given.get("baseline"), storage_options=storage_options, **settings)
+    request = Request.of(baseline=given.get("baseline"), storage_options=storage_options, **settings)
+    grouping(request, replace(reading, by=given.get("by")))
     if "report" in given:
         check_destination(given["report"], [given["data"], given.get("baseline")], storage_options)
     return {**{key: value for key, value in given.items() if key in own}, "options": options}

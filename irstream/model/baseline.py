@@ -19,6 +19,7 @@ from irstream.model.variation import Variation
 from irstream.storage import Location, StorageOptions, read_file, redact, write_file
 
 VERSION = 2
+ROWS_PER_COLUMN, MUCH_TRIMMED = 10, 0.01  # fewer trusted rows, or a larger share trimmed, are worth a warning
 _BY_COLUMN = ("mean", "missing_shares", "kurtosis", "quantiles")
 
 
@@ -33,6 +34,9 @@ class Baseline:
         rows: How many rows of the batch were used.
         epsilon: The share of them that were trimmed as gross errors.
         roles: Each column's role: "measurement", "identifier", "code" or "angle".
+        by: The column that holds each row's group, if it was fitted with one.
+        groups: Each group's own baseline, by its label as text. That of the rows without a label is at "".
+        borrowed: Whether this is a group's baseline that takes its spread from the other groups.
         warnings: What the user should know about the fit. They are not saved.
         left_out: The reason for each column of the batch that was not used. It is not saved either.
     """
@@ -54,9 +58,15 @@ class Baseline:
     warnings: tuple[str, ...] = ()
     left_out: dict[str, str] = field(default_factory=dict, repr=False)
     variation: Variation | None = field(default=None, repr=False)  # version 1 has none
+    by: str | None = None
+    groups: dict[str, Baseline] = field(default_factory=dict, repr=False)
+    borrowed: bool = field(default=False, repr=False)
 
     def save(self, path: Location, storage_options: StorageOptions = None) -> None:
         """Write the baseline to a path or URL, whole or not at all."""
+        write_file(path, documents.encode("baseline", VERSION, self._to_json()), storage_options)
+
+    def _to_json(self) -> dict[str, Any]:
         content = {name: getattr(self, name).tolist() for name in (*_BY_COLUMN, "covariance")}
         head = {
             "columns": list(self.columns),
@@ -70,7 +80,9 @@ class Baseline:
         }
         document = {**head, "profile": self.profile._asdict(), **content}
         document["reference"] = self.reference.to_json()
-        write_file(path, documents.encode("baseline", VERSION, document), storage_options)
+        if self.by is not None:
+            document |= {"by": self.by, "groups": {name: one._to_json() for name, one in self.groups.items()}}
+        return document | ({"borrowed": True} if self.borrowed else {})
 
     @classmethod
     def load(cls, path: Location, storage_options: StorageOptions = None) -> Baseline:
@@ -99,6 +111,11 @@ def restrict(baseline: Baseline, positions: Sequence[int]) -> Baseline:
         variation=baseline.variation and baseline.variation.take(chosen),
         roles={name: baseline.roles[name] for name in columns},
         reference=baseline.reference.take(chosen),
+        groups={
+            label: restrict(group, shared)
+            for label, group in baseline.groups.items()
+            if (shared := [group.columns.index(name) for name in columns if name in group.columns])
+        },
         **{name: getattr(baseline, name)[chosen] for name in _BY_COLUMN},
     )
 
@@ -106,7 +123,12 @@ def restrict(baseline: Baseline, positions: Sequence[int]) -> Baseline:
 def renamed(baseline: Baseline, columns: tuple[str, ...], named: bool) -> Baseline:
     """The baseline with a batch's spelling of its columns."""
     roles = dict(zip(columns, (baseline.roles[name] for name in baseline.columns), strict=True))
-    return replace(baseline, columns=columns, named=named, roles=roles)
+    spelling = dict(zip(baseline.columns, columns, strict=True))
+    groups = {
+        label: renamed(group, tuple(spelling[name] for name in group.columns), True)
+        for label, group in baseline.groups.items()
+    }
+    return replace(baseline, columns=columns, named=named, roles=roles, groups=groups)
 
 
 def _build(content: dict[str, Any]) -> Baseline:
@@ -127,7 +149,14 @@ def _build(content: dict[str, Any]) -> Baseline:
     else:  # version 1 took the trusted rows for one cloud of measurements
         shape = Shape.from_json({**content, "floor": [0] * width}, width)
         roles, reference = [MEASUREMENT] * width, Reference.of_shape(shape)
+    by, groups = content.get("by"), {label: _build(one) for label, one in content.get("groups", {}).items()}
+    strays = any(one.by is not None or not set(one.columns) <= set(columns) for one in groups.values())
+    if strays or not (isinstance(by, str) if groups else by is None):
+        raise ValueError("by or groups")
     return Baseline(
+        by=by,
+        groups=groups,
+        borrowed=bool(content.get("borrowed")),
         columns=tuple(columns),
         covariance=covariance,
         roles=checked_roles(dict(zip(columns, roles, strict=True))),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from irstream.estimate.result import Estimate
 from irstream.estimate.sample import MOST_SKIPPED
 from irstream.model.roles import MEASUREMENT
 from irstream.storage import Location, redact
+from irstream.table.labels import groups_named
 from irstream.text.wording import listing, percent
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
     from irstream import Baseline, Cleaned, Verdict
 
-_MOST_LINES, _MOST_NAMES = 20, 20
+_MOST_LINES, _MOST_NAMES, _MOST_GROUPS = 20, 20, 5
 _SLIGHT = 0.01  # standard deviations by which two means may differ without a word
 
 
@@ -43,6 +44,9 @@ def of_baseline(baseline: Baseline, output: Location) -> Summary:
     """The summary of a baseline that was saved."""
     lead = f"Saved the baseline of {_count(baseline.rows, 'row')} to {redact(output)}."
     columns = f"It has {_count(len(baseline.columns), 'column')}: {_names(baseline.columns)}."
+    if baseline.by is not None:
+        names = groups_named(baseline.by, baseline.groups)
+        columns += f" It holds {_count(len(baseline.groups), 'group')}: {names}."
     return Summary(
         [lead, columns, *_roles(baseline.roles), *_left_out(baseline.left_out)], warnings=baseline.warnings
     )
@@ -53,6 +57,8 @@ def of_verdict(verdict: Verdict) -> Summary:
     lead = [f"{verdict.status.upper()}: {verdict.summary}"]
     lead += [f"{found.kind} ({found.level}): {found.message}" for found in verdict.findings]
     rest = _of_estimate(verdict.estimate) if verdict.estimate else Summary(())
+    if verdict.by is not None:
+        rest = _group_lines(verdict.by, verdict.groups, text_columns=2)
     return replace(rest, lead=lead, warnings=list(dict.fromkeys([*verdict.warnings, *rest.warnings])))
 
 
@@ -63,10 +69,20 @@ def fails(verdict: Verdict, strict: bool) -> bool:
 
 def of_cleaned(cleaned: Cleaned, output: Location, quarantine: Location) -> Summary:
     """The summary of a table that was split."""
-    estimate = _of_estimate(cleaned.estimate)
+    if cleaned.estimate:
+        estimate, skipped = _of_estimate(cleaned.estimate), cleaned.estimate.skipped_rows
+    else:
+        worst = sorted(
+            cleaned.groups, key=lambda line: -(line["flagged_rows"] + line["skipped_rows"]) / line["rows"]
+        )
+        skipped, size = (sum(line[name] for line in worst) for name in ("skipped_rows", "rows"))
+        lead = [
+            f"{_count(len(worst), 'group')}. {_bad_rows(cleaned.quarantined_rows - skipped, size - skipped)}"
+        ]
+        estimate = replace(_group_lines(str(cleaned.by), worst), lead=lead, warnings=cleaned.warnings)
     kept = f"Kept {_count(cleaned.kept_rows, 'row')} in {redact(output)}."
     quarantined = f"Quarantined {_count(cleaned.quarantined_rows, 'row')} in {redact(quarantine)}."
-    skipped, rows = cleaned.estimate.skipped_rows, cleaned.kept_rows + cleaned.quarantined_rows
+    rows = cleaned.kept_rows + cleaned.quarantined_rows
     gaps = (
         f"{percent(skipped / rows)} of the rows ({skipped:,}) lack a value, and were quarantined for that "
         "alone. To judge them on the cells that they have, pass --missing keep."
@@ -125,6 +141,17 @@ def _of_groups(table: pd.DataFrame) -> Summary:
     header = ("group", "column", "robust mean", "plain mean", "rows", "flagged")
     notes += _left_out(table.attrs["left_out"])
     return Summary([lead], [header, *lines], notes, [*table.attrs["warnings"], *warnings], text_columns=2)
+
+
+def _group_lines(by: str, lines: Sequence[Mapping[str, Any]], text_columns: int = 1) -> Summary:
+    """The worst few of some groups, which come first."""
+    header = [by, *(name.removesuffix("_rows") for name in list(lines[0])[1:])]
+    cells = [
+        [f"{cell:,}" if isinstance(cell, int) else cell or "(no label)" for cell in line.values()]
+        for line in lines[:_MOST_GROUPS]
+    ]
+    notes = [f"These are the worst {len(cells)} of {len(lines):,} groups. --json gives them all."]
+    return Summary((), [header, *cells], notes * (len(cells) < len(lines)), text_columns=text_columns)
 
 
 def _bad_rows(flagged: int, rows: int) -> str:

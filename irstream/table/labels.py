@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
@@ -12,6 +12,7 @@ import numpy as np
 
 from irstream.arrays import Integers
 from irstream.table.rows import Cells, Rows
+from irstream.text.wording import listing
 
 NO_LABEL = ""  # the name of the group of rows without a label
 
@@ -50,3 +51,8 @@ def with_names(rows: Rows) -> Rows:
 def _named(cells: Cells) -> Cells:
     codes, labels = coded(cells)
     return cells._replace(labels=np.array([name_of(label) for label in labels], object)[codes])
+
+
+def groups_named(by: str, names: Iterable[str], most: int = 6) -> str:
+    """Such as "shop 'north', 'south' and 3 more"."""
+    return f"{by} {listing((repr(name) if name else '(no label)' for name in names), most, None)}"

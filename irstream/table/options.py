@@ -22,7 +22,7 @@ class ReadOptions:
     sheet: str | int | None = None
     missing_values: Sequence[float | str] = ()
     keep_zeros: bool = False
-    by: str | None = None
+    by: Any = None  # a name or a position, kept as text
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None
@@ -39,6 +39,8 @@ class ReadOptions:
                 object.__setattr__(self, name, (value,))
             elif name != "columns":
                 object.__setattr__(self, name, ())
+        if self.by is not None:
+            object.__setattr__(self, "by", str(self.by))
         if self.delimiter in ("\\t", "tab"):
             object.__setattr__(self, "delimiter", "\t")
         if self.columns is not None and not self.columns:

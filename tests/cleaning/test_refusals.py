@@ -56,7 +56,6 @@ def test_places_are_checked_before_the_input_is_read():
     refused("a pipe or a device", "in.csv", "kept.csv", "pipe", overwrite=True)
     refused("Cannot write to", "in.csv", "", "bad.csv")
     refused("epsilon", "in.csv", "kept.csv", "bad.csv", epsilon=0.7)
-    refused("one population", "in.csv", "kept.csv", "bad.csv", by="a")
 
 
 def test_what_cannot_be_written_is_refused_with_the_remedy(stored, frame):

@@ -213,7 +213,7 @@ def test_bad_input_is_refused_with_its_cause(data, options, message):
     assert isinstance(caught.value, IrstreamError)
 
 
-@pytest.mark.parametrize("function", [irstream.robust_mean, irstream.fit_baseline, irstream.geometric_median])
+@pytest.mark.parametrize("function", [irstream.robust_mean, irstream.geometric_median])
 def test_by_is_refused_where_there_is_one_result(function):
     with pytest.raises(ValueError, match="robust_mean_by"):
         function(pd.DataFrame(contaminated(), columns=list("abcd")), by="a")

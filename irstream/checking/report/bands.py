@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irstream.checking.entry import Entry
+from irstream.checking.entry import Entry, range_key
 from irstream.text.wording import number, percent
 
 _FIGURES = {"drift": "mean", "spread": "standard deviation", "missing": "share of gaps"}
@@ -41,8 +41,9 @@ class Course(NamedTuple):
 def of_changed_columns(run: Entry, runs: list[Entry]) -> list[Course]:
     """For the columns that the run's findings name, worst first. For bad rows, it shows the mean."""
     changed = dict.fromkeys(
-        (name, finding["kind"] if finding["kind"] in _FIGURES else "drift")
+        (range_key(name, group), finding["kind"] if finding["kind"] in _FIGURES else "drift")
         for finding in run.verdict["findings"]
+        for group in finding["groups"] or [None]
         for name in finding["columns"]
     )
     known = [(name, kind) for name, kind in changed if name in run.ranges.get(kind, ())]

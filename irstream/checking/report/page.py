@@ -17,16 +17,20 @@ if TYPE_CHECKING:
 
 
 def render(run: Entry, evidence: Evidence | None, runs: list[Entry]) -> bytes:
-    """The report of a run. `runs` make the trend, oldest first."""
+    """The report of a run. `runs` make the trend, oldest first. The evidence is the worst group's."""
     runs = runs[-SHOWN_RUNS:]
     content: dict[str, Any] = {"run": run, "verdict": run.verdict, "runs": runs, "trend": figures.trend(runs)}
     content["bands"] = bands.of_changed_columns(run, runs)
+    content["group"] = group = next((line for line in run.verdict["groups"] if line["rows"]), None)
     if evidence:
-        blamed = [name for finding in run.verdict["findings"] for name in finding["columns"]]
+        findings = [
+            found for found in run.verdict["findings"] if not group or group["group"] in found["groups"]
+        ]
+        blamed = [name for finding in findings for name in finding["columns"]]
         content |= {
             "estimate": evidence.movement.estimate,
             "baseline": evidence.movement.baseline,
-            "columns": figures.columns(evidence.movement, blamed, run.verdict["rows"]),
+            "columns": figures.columns(evidence.movement, blamed, (group or run.verdict)["rows"]),
             "scores": figures.scores(evidence.scores),
             "sampled": len(evidence.scores),
             "places": figures.places(evidence),
