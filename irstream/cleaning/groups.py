@@ -10,10 +10,10 @@ from irstream.errors import InputError
 from irstream.estimate.group import estimate_group
 from irstream.estimate.grouped import MOST_MODELS, Groups
 from irstream.estimate.request import Request
-from irstream.estimate.result import judge_of
+from irstream.estimate.result import row_judge_of
 from irstream.formats.split import Split
 from irstream.model.chance import among_groups
-from irstream.model.judge import Judge
+from irstream.model.judge import RowJudge
 from irstream.storage.drafts import Draft
 from irstream.table.labels import groups_named, with_names
 from irstream.table.rows import Rows
@@ -24,7 +24,7 @@ _MOST_WARNED = 5
 class _Fitted(NamedTuple):
     """A group with no row to use has no judge."""
 
-    judge: Judge | None
+    judge: RowJudge | None
     rows: int
     warnings: str
 
@@ -64,4 +64,4 @@ def split_groups(
 def _fit(request: Request, count: int, name: str, rows: Rows) -> _Fitted:
     with among_groups(count):
         group, estimate = estimate_group(request, name, rows)
-    return _Fitted(judge_of(estimate) if estimate else None, rows.size, group.warnings)
+    return _Fitted(row_judge_of(estimate) if estimate else None, rows.size, group.warnings)

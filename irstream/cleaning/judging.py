@@ -15,7 +15,7 @@ from irstream.arrays import Floats
 from irstream.engine.reductions import reduce_blocks
 from irstream.formats.split import NOTES, Split, save_notes
 from irstream.model.gaps import Admission
-from irstream.model.judge import Judge
+from irstream.model.judge import RowJudge
 from irstream.observer import observer
 from irstream.storage.drafts import Draft
 from irstream.table.labels import NO_LABEL, members
@@ -33,7 +33,7 @@ class Tally(NamedTuple):
     skipped: Counter[str]
 
 
-def split_rows(rows: Rows, judges: Mapping[str, Judge], draft: Draft) -> tuple[Split, Tally]:
+def split_rows(rows: Rows, judges: Mapping[str, RowJudge], draft: Draft) -> tuple[Split, Tally]:
     """Judge every row by its group's judge, in one pass. Rows without labels are the group `NO_LABEL`."""
     used = {name for judge in judges.values() for name in judge.columns}
     judged = rows.take([place for place, name in enumerate(rows.columns) if name in used])
@@ -50,7 +50,7 @@ class _Judging:
 
     columns: tuple[str, ...]
     admission: Admission
-    judges: Mapping[str, Judge]
+    judges: Mapping[str, RowJudge]
     draft: Draft
     label = "judging"
 
@@ -75,7 +75,7 @@ class _Judging:
     def merge(self, left: Tally, right: Tally) -> Tally:
         return Tally(left.blocks + right.blocks, left.flagged + right.flagged, left.skipped + right.skipped)
 
-    def _judged(self, judge: Judge, values: Floats) -> tuple[Floats, NDArray[np.object_]]:
+    def _judged(self, judge: RowJudge, values: Floats) -> tuple[Floats, NDArray[np.object_]]:
         """Each row's score, which is 1 or more if it is flagged, and then the reason."""
         if judge.columns == self.columns:
             _, scores, flagged = judge(values)

@@ -11,7 +11,7 @@ from irstream.cleaning.judging import split_rows
 from irstream.engine.jobs import run_jobs
 from irstream.estimate.mean import estimate_rows
 from irstream.estimate.request import Request
-from irstream.estimate.result import Estimate, judge_of
+from irstream.estimate.result import Estimate, row_judge_of
 from irstream.formats.opening import is_table, location_of, open_writer
 from irstream.formats.writer import rewritten
 from irstream.model.baseline import Baseline
@@ -123,7 +123,7 @@ def clean(
         if options.by is None:
             estimate, groups = estimate_rows(rows, request, options)[0], list[dict[str, Any]]()
             split, warnings = (
-                split_rows(rows, {NO_LABEL: judge_of(estimate)}, quarantined)[0],
+                split_rows(rows, {NO_LABEL: row_judge_of(estimate)}, quarantined)[0],
                 estimate.warnings,
             )
         else:

@@ -61,7 +61,6 @@ def assemble(sample: Sample, working: Working, kept: Kept, warnings: list[str]) 
     return Estimate(
         mean=mean,
         strict_mean=strict_mean,
-        covariance=covariance,
         plain_mean=sample.mean,
         columns=sample.columns,
         roles=dict(zip(sample.columns, model.roles, strict=True)),
@@ -79,6 +78,7 @@ def assemble(sample: Sample, working: Working, kept: Kept, warnings: list[str]) 
         passes=0,
         history=(),
         warnings=(*sample.warnings, *noticed, *warnings, *doubts),
+        _covariance=covariance,
         _mass=kept.moments.mass,
         _model=model,
         _extremes=weighed and weighed.extremes,

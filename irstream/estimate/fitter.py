@@ -17,6 +17,7 @@ from irstream.estimate.result import Estimate
 from irstream.estimate.sample import Sample, draw_sample
 from irstream.estimate.scan import Scan, Scanned
 from irstream.estimate.settings import Settings
+from irstream.table.columns import check_matrix_width
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Rows
 
@@ -51,6 +52,7 @@ class Fitter:
 
 def with_fitter(opened: Rows, options: ReadOptions, used: Rows, work: Callable[[Fitter], T]) -> T:
     """Do work on the `used` columns of rows that were `opened` with these options. It may be begun twice."""
+    check_matrix_width(len(used.columns), used.name, "a baseline, a check or a known covariance")
     opener = Opener(replace(opened, blocks=()), options)
     with one_blas_thread() if len(used.columns) < _WIDE else nullcontext():
         return with_reader(used, lambda reader: work(Fitter(reader, opener)))

@@ -9,6 +9,7 @@ from irstream.estimate.fitter import Fitter, with_fitter
 from irstream.estimate.request import Request, ungrouped
 from irstream.estimate.result import Estimate
 from irstream.estimate.sample import Sample
+from irstream.estimate.wide.fit import estimate_wide, is_wide
 from irstream.formats.opening import open_rows
 from irstream.model.baseline import Baseline
 from irstream.solvers import sdp
@@ -38,7 +39,7 @@ def robust_mean(
 
     With the data alone, far rows that may be a long tail or a second population are kept, and counted as
     doubtful. A baseline, or a given `epsilon`, settles them. It runs on the current Dask client if there is
-    one, else on local threads.
+    one, else on local threads. With the data alone it takes up to a million columns, and otherwise 8,192.
 
     `scale="none", two_sided=False` is exactly the estimator of Dalalyan and Minasyan. Their guarantee needs
     sub-Gaussian good rows and a share of bad ones below 0.276; from there on it gives the geometric median.
@@ -103,6 +104,9 @@ def estimate_rows(
     settings = request.settings
     if settings.solver == "sdp" and used.size > 10 * sdp.MOST_ROWS:  # hopeless, whatever is skipped
         sdp.check_size(used.size, len(used.columns))
+
+    if is_wide(request, used):
+        return estimate_wide(rows, options, used, settings)
 
     def work(fitter: Fitter) -> tuple[Estimate, Sample]:
         sample = fitter.sample(settings)

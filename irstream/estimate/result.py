@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -16,11 +16,21 @@ from irstream.estimate.loop import Step
 from irstream.estimate.opener import Opener
 from irstream.estimate.settings import check_count
 from irstream.estimate.worst import flagged_table
-from irstream.model.judge import Judge
+from irstream.formats.grid.maps import maps_of
+from irstream.model.judge import Judge, RowJudge
 from irstream.model.model import Model
+from irstream.model.regions import Regions
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+class Covariance(Protocol):
+    """A matrix, or something that knows its diagonal and can work out the rest."""
+
+    def diagonal(self) -> Floats: ...
+
+    def __array__(self) -> Floats: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +40,6 @@ class Estimate:
     Attributes:
         mean: The good rows' mean, one number for each of `columns`, in the data's own units.
         strict_mean: The same without the doubtful rows.
-        covariance: The good rows' covariance.
         plain_mean: The ordinary mean of the same cells, bad ones included.
         columns: The columns' names.
         roles: Each column's role: "measurement", "identifier", "code" or "angle".
@@ -54,7 +63,6 @@ class Estimate:
 
     mean: Floats
     strict_mean: Floats = field(repr=False)
-    covariance: Floats = field(repr=False)
     plain_mean: Floats = field(repr=False)
     columns: tuple[str, ...] = field(repr=False)
     roles: dict[str, str] = field(repr=False)
@@ -72,11 +80,21 @@ class Estimate:
     passes: int = field(repr=False)
     history: tuple[Step, ...] = field(repr=False)
     warnings: tuple[str, ...]
+    _covariance: Covariance = field(repr=False)
     _mass: float = field(repr=False)
     _model: Model = field(repr=False)
     _extremes: Floats | None = field(repr=False)
-    _build_judge: Callable[[], Judge] = field(repr=False)
+    _build_judge: Callable[[], RowJudge] = field(repr=False)
     _opener: Opener = field(repr=False, default=Opener())
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """The good rows' covariance.
+
+        Beyond 2,048 columns it is worked out on first use, which may read the data again. Beyond 8,192 it is
+        not held, and asking for it raises an `IrstreamError`.
+        """
+        return np.asarray(self._covariance)
 
     def weights(self, data: Any) -> Any:
         """Each row's weight. On the fitted data they sum to 1, and the weighted rows sum to `mean`.
@@ -138,16 +156,30 @@ class Estimate:
         }
 
     @cached_property
-    def _judge(self) -> Judge:
-        return self._build_judge()
+    def _judge(self) -> RowJudge:
+        judge = self._build_judge()
+        if isinstance(judge, Judge) and (maps := maps_of(self._opener.source, self.columns, fewest_dims=2)):
+            return replace(judge, regions=Regions.of(maps, self.mean, self.covariance))
+        return judge
 
     def _per_row(self, data: Any, function: Callable[[Floats], Any], dtype: type) -> Any:
         return map_rows(self._opener.open(data, self.columns), function, np.dtype(dtype))
 
 
-def judge_of(estimate: Estimate) -> Judge:
+def row_judge_of(estimate: Estimate) -> RowJudge:
     """The estimate's rule for blocks of its columns, for the layers above."""
     return estimate._judge
+
+
+def judge_of(estimate: Estimate) -> Judge:
+    """The same with all its parts, which an estimate of the wide path does not have."""
+    assert isinstance(estimate._judge, Judge)
+    return estimate._judge
+
+
+def deviations_of(estimate: Estimate) -> Floats:
+    """The good rows' standard deviation in each column, however many there are."""
+    return np.sqrt(np.abs(estimate._covariance.diagonal()))
 
 
 def model_of(estimate: Estimate) -> Model:
@@ -161,5 +193,5 @@ def extremes_of(estimate: Estimate) -> tuple[Floats, Floats]:
     return -estimate._extremes[0], estimate._extremes[1]
 
 
-def _field(judge: Judge, name: str, factor: float, values: Floats) -> Any:
+def _field(judge: RowJudge, name: str, factor: float, values: Floats) -> Any:
     return getattr(judge(values), name) * factor

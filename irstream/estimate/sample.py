@@ -52,10 +52,12 @@ class Sample:
         return len(self.values) == self.rows
 
 
-def draw_sample(reader: Reader, missing: str = "auto", seed: int = 0, precise: bool = False) -> Sample:
+def draw_sample(
+    reader: Reader, missing: str = "auto", seed: int = 0, precise: bool = False, wanted: int = 0
+) -> Sample:
     """Survey the rows. Columns that are empty throughout are left out, also of the reader's later passes."""
     rows = reader.rows
-    size, wanted = rows.size, min(sample_size(len(rows.columns), precise), rows.part.most_sampled)
+    size, wanted = rows.size, min(wanted or sample_size(len(rows.columns), precise), rows.part.most_sampled)
     if not size:
         raise InputError(f"{rows.name} has no rows. Check that the data have been written.")
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from irstream.arrays import Floats, Integers
 from irstream.engine.reductions import reduce_blocks
-from irstream.model.judge import Judge
+from irstream.model.judge import Judge, RowJudge
 from irstream.table.rows import Cells, Rows
 
 if TYPE_CHECKING:
@@ -46,21 +46,32 @@ class WorstRows:
         return Worst._make(field[order] for field in flagged)
 
 
-def flagged_table(rows: Rows, judge: Judge, most: int) -> pd.DataFrame:
-    """The worst flagged rows, with the columns to blame."""
-    import pandas as pd
+@dataclass(frozen=True)
+class _Explained:
+    """The same as a table. Rows are explained where they are read: wide ones are too large to gather."""
 
-    worst = reduce_blocks(rows, WorstRows(judge, most))[0]
-    blame = judge.blame(worst.values)
-    named = blame.columns >= 0
-    return pd.DataFrame(
-        {
-            "row": worst.positions,
-            "score": worst.scores,
-            "columns": [
-                [judge.columns[i] for i in row[used]] for row, used in zip(blame.columns, named, strict=True)
-            ],
-            "deviations": [row[used].tolist() for row, used in zip(blame.deviations, named, strict=True)],
-            "reason": judge.reasons(worst.values),
-        }
-    )
+    judge: RowJudge
+    most: int
+    label = "worst rows"
+
+    def block(self, cells: Cells, start: int) -> pd.DataFrame:
+        import pandas as pd
+
+        _, scores, flagged = self.judge(cells.values)
+        rows = np.flatnonzero(flagged)[np.argsort(-scores[flagged], kind="stable")[: self.most]]
+        (columns, deviations, _), reasons = self.judge.explain(cells.values[rows])
+        names = [[self.judge.columns[at] for at in row[row >= 0]] for row in columns]
+        sizes = [row[named].tolist() for row, named in zip(deviations, columns >= 0, strict=True)]
+        fields = {"columns": names, "deviations": sizes, "reason": reasons}
+        return pd.DataFrame({"row": start + rows, "score": scores[rows], **fields})
+
+    def merge(self, left: pd.DataFrame, right: pd.DataFrame) -> pd.DataFrame:
+        import pandas as pd
+
+        both = pd.concat([part for part in (left, right) if len(part)] or [left])
+        return both.sort_values("score", ascending=False, kind="stable", ignore_index=True).head(self.most)
+
+
+def flagged_table(rows: Rows, judge: RowJudge, most: int) -> pd.DataFrame:
+    """The worst flagged rows, with the columns to blame."""
+    return reduce_blocks(rows, _Explained(judge, most))[0]

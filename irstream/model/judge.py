@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,7 @@ from irstream.model.frame import Frame
 from irstream.model.gaps import Admission, Admitted
 from irstream.model.limits import Copies, Limits
 from irstream.model.populations import Populations
+from irstream.model.regions import Regions
 from irstream.model.rule import Quadratic, Rule, tiles, weights_from
 from irstream.solvers.spectrum import leading
 
@@ -33,6 +35,22 @@ class Judgement(NamedTuple):
     weights: Floats
     scores: Floats
     flagged: Mask
+
+
+class RowJudge(Protocol):
+    """What it takes to score and to clean a table of any width."""
+
+    @property
+    def columns(self) -> tuple[str, ...]: ...
+
+    @property
+    def admission(self) -> Admission: ...
+
+    def __call__(self, values: Floats) -> Judgement: ...
+
+    def reasons(self, values: Floats) -> list[str]: ...
+
+    def explain(self, values: Floats) -> tuple[Blame, list[str]]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +112,7 @@ class Judge:
     rule: Rule
     limits: Limits
     gauge: Gauge
+    regions: Regions | None = None
 
     def __call__(self, values: Floats) -> Judgement:
         """Judge a block."""
@@ -151,18 +170,31 @@ class Judge:
 
     def reasons(self, values: Floats) -> list[str]:
         """One plain phrase for each of some flagged rows, such as "price too high (+8.1 sd)"."""
-        reasons = []
-        for tile in tiles(values):
-            blame = self.blame(tile)
-            for columns, deviations, copied in zip(*(field.tolist() for field in blame), strict=True):
-                parts = [
-                    f"{self.columns[column]} too {'high' if size > 0 else 'low'} ({size:+.3g} sd)"
-                    for column, size in zip(columns, deviations, strict=True)
-                    if column >= 0
-                ]
-                parts[_NAMED:] = ["and other columns"] * (len(parts) > _NAMED)
-                reasons.append("one of many copies of the same row" if copied else "; ".join(parts))
-        return reasons
+        return [reason for tile in tiles(values) for reason in self.explain(tile)[1]]
+
+    def explain(self, values: Floats) -> tuple[Blame, list[str]]:
+        """The blame and the reasons together. On a grid, a reason names the region if there is one."""
+        blame = self.blame(values)
+        reasons = [
+            "one of many copies of the same row" if copied else cells_in_words(self.columns, columns, sizes)
+            for columns, sizes, copied in zip(*(field.tolist() for field in blame), strict=True)
+        ]
+        if self.regions is not None:
+            for row in np.flatnonzero(~blame.copied):
+                if region := self.regions(values[row]).region:
+                    reasons[row] = region.reason
+        return blame, reasons
+
+
+def cells_in_words(names: Sequence[str], columns: Sequence[int], deviations: Sequence[float]) -> str:
+    """The first few cells to blame in a row. The column −1 is none."""
+    parts = [
+        f"{names[column]} too {'high' if size > 0 else 'low'} ({size:+.3g} sd)"
+        for column, size in zip(columns, deviations, strict=True)
+        if column >= 0
+    ]
+    parts[_NAMED:] = ["and other columns"] * (len(parts) > _NAMED)
+    return "; ".join(parts)
 
 
 def _spread(results: NDArray[Any], used: Mask | None, skipped: float) -> NDArray[Any]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from irstream.estimate.result import Estimate
+from irstream.estimate.result import Estimate, deviations_of
 from irstream.estimate.sample import MOST_SKIPPED
 from irstream.model.roles import MEASUREMENT
 from irstream.storage import Location, redact
@@ -93,7 +93,7 @@ def of_cleaned(cleaned: Cleaned, output: Location, quarantine: Location) -> Summ
 
 def _of_estimate(estimate: Estimate) -> Summary:
     shown, notes = np.arange(len(estimate.columns)), []
-    deviations = np.sqrt(np.abs(estimate.covariance.diagonal()))
+    deviations = deviations_of(estimate)
     if len(shown) > _MOST_LINES:
         with np.errstate(all="ignore"):
             change = np.abs(estimate.mean - estimate.plain_mean) / deviations

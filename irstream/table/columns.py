@@ -13,7 +13,8 @@ from irstream.errors import InputError, NoRowsError
 from irstream.table.options import ReadOptions
 from irstream.text.wording import listing
 
-MAX_COLUMNS = 8192
+MAX_COLUMNS = 2**20  # a global grid of a quarter degree fits
+MATRIX_COLUMNS = 8192  # the most for which a covariance matrix is held
 
 # Why a column is left out. Those in `ON_REQUEST` are read if the user names them.
 TEXT = "text"
@@ -66,12 +67,22 @@ def choose_columns(
     return Choice(positions, by, left_out)
 
 
-def check_width(count: int, source: str) -> None:
+def check_width(count: int, source: str, most: int = MAX_COLUMNS) -> None:
     """Refuse more columns than the limit."""
-    if count > MAX_COLUMNS:
+    if count > most:
         raise InputError(
-            f"There are {count:,} columns to read in {source}, and the limit is {MAX_COLUMNS:,}. Choose "
+            f"There are {count:,} columns to read in {source}, and the limit is {most:,}. Choose "
             "fewer with --columns or, if the rows run along another axis, name it with --dimension."
+        )
+
+
+def check_matrix_width(count: int, source: str, purpose: str) -> None:
+    """Refuse more columns than a covariance matrix is held for, which `purpose` needs."""
+    if count > MATRIX_COLUMNS:
+        raise InputError(
+            f"There are {count:,} columns to read in {source}, and the limit for {purpose} is "
+            f"{MATRIX_COLUMNS:,}. Choose fewer with --columns. Or use `estimate` (robust_mean) or `clean` on "
+            f"the data alone, which take up to {MAX_COLUMNS:,} columns."
         )
 
 
@@ -160,7 +171,7 @@ def _find(
                 positions |= dict.fromkeys(within)
                 continue
         if at is None:
-            close = get_close_matches(str(item), names[:MAX_COLUMNS])
+            close = get_close_matches(str(item), names[:MATRIX_COLUMNS])
             hint = f"Did you mean {' or '.join(map(repr, close))}?" if close else ""
             raise InputError(
                 f"{option}: there is no column {item!r} in {source}. "

@@ -164,7 +164,7 @@ def test_a_sparse_store_that_a_worker_cannot_see_is_not_read_as_zeros(tmp_path, 
 
 
 def test_a_store_past_the_column_limit_is_read_only_in_part(tmp_path):
-    array = zarr.create_array(tmp_path / "a", shape=(10, 20 * MAX_COLUMNS), chunks=(10, 1000), dtype="f4")
+    array = zarr.create_array(tmp_path / "a", shape=(10, 2 * MAX_COLUMNS), chunks=(10, 1000), dtype="f4")
     array[:, 99_000] = 1
     with pytest.raises(InputError, match="--columns"):
         open_rows(tmp_path / "a")

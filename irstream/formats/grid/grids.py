@@ -50,6 +50,7 @@ class Grid:
         by: The one cell of each row that is its label.
         size: The number of rows.
         columns: The names that `Part.targets` refer to.
+        ticks: The coordinates, as text, of the dimensions that a row spans.
     """
 
     variables: tuple[Variable, ...]
@@ -61,6 +62,7 @@ class Grid:
     named: bool
     left_out: Mapping[str, str]
     warnings: tuple[str, ...]
+    ticks: Mapping[str, list[str]] = field(repr=False)
 
     def rows(self, blocks: tuple[Block, ...], source: str, *, in_memory: bool = False) -> Rows:
         """The table, given its blocks."""
@@ -98,7 +100,8 @@ def lay_out(
     widths = [variable.width(axis) for variable, axis in placed]
     if (options.columns is None and not options.exclude) or sum(widths) > _MOST_NAMES:
         columns.check_width(sum(widths) - (options.by is not None and label is None), source)
-    names, named = _column_names(placed, variables)
+    ticks = _ticks(placed, variables)
+    names, named = _column_names(placed, ticks)
     choice = columns.choose_columns(names, {}, replace(options, by=None) if label else options, source)
     parts = _parts(placed, widths, choice.positions)
     by = None if choice.by is None else _parts(placed, widths, [choice.by])[0]
@@ -120,7 +123,7 @@ def lay_out(
     chosen = tuple(names[at] for at in choice.positions)
     left_out |= dict.fromkeys(unwanted, columns.EXCLUDED) | choice.left_out
     notes = (uneven,) if len(lengths) > 1 else ()
-    return Grid(tuple(variables), attrs, parts, by, min(lengths), chosen, named, left_out, notes)
+    return Grid(tuple(variables), attrs, parts, by, min(lengths), chosen, named, left_out, notes, ticks)
 
 
 def _excluded_variables(variables: Sequence[Variable], options: ReadOptions) -> tuple[list[str], ReadOptions]:
@@ -213,13 +216,25 @@ def _parts(placed: list[tuple[Variable, int]], widths: list[int], positions: lis
     )
 
 
+def _ticks(placed: list[tuple[Variable, int]], variables: Sequence[Variable]) -> dict[str, list[str]]:
+    sides = {
+        side
+        for one, axis in placed
+        for side in zip(without(one.dims, axis), one.column_shape(axis), strict=True)
+    }
+    return {
+        one.name: list(map(_tick, one.decode(one.array[...])))
+        for one in variables
+        if one.dims == (one.name,) and (one.name, *one.array.shape) in sides
+    }
+
+
 def _column_names(
-    placed: list[tuple[Variable, int]], variables: Sequence[Variable]
+    placed: list[tuple[Variable, int]], ticks: Mapping[str, list[str]]
 ) -> tuple[list[str], bool]:
-    coordinates = {one.name: one for one in variables if one.dims == (one.name,)}
     names: list[str] = []
     for variable, axis in placed:
-        cells = _cell_names(variable, axis, coordinates)
+        cells = _cell_names(variable, axis, ticks)
         if len(variable.dims) == 1 and variable.name:
             names.append(variable.name)
         elif len(placed) > 1:
@@ -231,19 +246,16 @@ def _column_names(
     return columns.distinct(names), True
 
 
-def _cell_names(variable: Variable, axis: int, coordinates: Mapping[str, Variable]) -> list[str] | None:
+def _cell_names(variable: Variable, axis: int, ticks: Mapping[str, list[str]]) -> list[str] | None:
     dims, shape = without(variable.dims, axis), variable.column_shape(axis)
     listed = variable.attrs.get("columns")
     if isinstance(listed, list) and len(listed) == variable.width(axis):
         return list(map(str, listed))
-    ticks = {
-        dim: coordinates[dim].decode(coordinates[dim].array[...])
-        for dim, length in zip(dims, shape, strict=True)
-        if dim in coordinates and coordinates[dim].array.shape == (length,)
-    }
-    if not ticks:
+    sides = list(zip(dims, shape, strict=True))
+    known = {dim: ticks[dim] for dim, length in sides if dim in ticks and len(ticks[dim]) == length}
+    if not known:
         return None
-    texts = [list(map(_tick, ticks.get(dim, range(size)))) for dim, size in zip(dims, shape, strict=True)]
+    texts = [known[dim] if dim in known else list(map(str, range(length))) for dim, length in sides]
     if len(dims) == 1:
         return texts[0]
     axes = ([f"{dim}={text}" for text in row] for dim, row in zip(dims, texts, strict=True))

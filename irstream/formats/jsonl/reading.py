@@ -29,7 +29,7 @@ from irstream.text.wording import listing
 
 _BATCH_BYTES = 2**21
 _BATCH_ROWS = 2**13
-_MOST_KEYS = 4 * columns.MAX_COLUMNS
+_MOST_KEYS = 4 * columns.MATRIX_COLUMNS
 _LIST = "[…]"
 _NUMBERS = {float, int, bool, type(None)}
 
@@ -122,8 +122,7 @@ class _Scan:
         if self._broken > self._sound:
             raise self._not_lines(f"line {self._first_broken:,}, like most, is not one whole object")
         self._counts.update(chain.from_iterable(records))
-        if len(self._counts) > _MOST_KEYS:
-            columns.check_width(len(self._counts), self._source)
+        columns.check_width(len(self._counts), self._source, _MOST_KEYS)
         for key in self._counts:
             self.keys[key] = self.keys.get(key) or any(one.get(key) is not None for one in records)
         return np.array(lines), records

@@ -1,0 +1,1 @@
+"""Tables of thousands of columns and more, with no p × p matrix. Start reading at `fit.py`."""

@@ -1,0 +1,143 @@
+"""The directions in which rows vary together, by subspace iteration from a random start.
+
+Every step reads all rows. Directions found on a sample would set its rows apart from the others, since among
+so many columns each row is a direction of its own.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from irstream.arrays import Floats, squared_norms
+from irstream.estimate.questions import Asking
+from irstream.estimate.survey import Survey
+from irstream.estimate.wide.units import Units, tiles
+from irstream.table.rows import Cells
+
+# Every block's result has a number for each column and direction, which bounds the directions.
+_BASIS_CELLS, _FEWEST, _MOST = 2**22, 16, 128
+_ROWS_PER_DIRECTION = 5
+_MOST_STEPS = 6
+_WORST_SHARE = 0.3
+_CLEAR = 1.1  # times what chance gives. Nearer to 1, single noisy rows pass for patterns
+_ROUNDING = 1e-12
+
+
+class Patterns(NamedTuple):
+    """Orthonormal `directions`, one a row, and each column's variance that they leave unexplained."""
+
+    units: Units
+    directions: Floats
+    unexplained: Floats
+
+
+class Products(NamedTuple):
+    """Sums over rows z with coordinates c in a basis.
+
+    `image` is Σ czᵀ, and `columns` holds each column's Σ 1, Σ z and Σ z². `drawn` has c and then ‖z‖² for
+    a sample of the rows.
+    """
+
+    image: Floats
+    columns: Floats
+    drawn: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Multiply:
+    """Multiplies a basis, one direction a row, by the rows' covariance, which is never formed."""
+
+    units: Units
+    basis: Floats
+    survey: Survey
+    label = "patterns"
+
+    def block(self, cells: Cells, start: int) -> Products:
+        found = reduce(self.merge, map(self._tile, tiles(cells.values)))
+        return found._replace(drawn=found.drawn[self.survey.drawn(start, len(cells.values))])
+
+    def merge(self, left: Products, right: Products) -> Products:
+        return Products(
+            left.image + right.image, left.columns + right.columns, np.vstack((left.drawn, right.drawn))
+        )
+
+    def _tile(self, values: Floats) -> Products:
+        cells, gaps, _ = self.units(values)
+        coordinates, columns = cells @ self.basis.T, np.empty((3, cells.shape[1]))
+        columns[0] = len(cells) if gaps is None else len(cells) - gaps.sum(0, dtype=np.int32)
+        columns[1:] = np.ones(len(cells), np.float32) @ cells, np.einsum("ij,ij->j", cells, cells)
+        return Products(coordinates.T @ cells, columns, np.column_stack((coordinates, squared_norms(cells))))
+
+
+def find_patterns(units: Units, rows: int, held: bool, survey: Survey) -> Asking[Patterns]:
+    """The patterns of a table of so many rows. More steps are made if it is `held`, and so free to read."""
+    width = len(units.measured)
+    count = max(min(max(_BASIS_CELLS // width, _FEWEST), _MOST, rows // _ROWS_PER_DIRECTION), 1)
+    basis = np.random.default_rng(survey.seed).standard_normal((count, width), np.float32)
+    products: Products = yield Multiply(units, basis, survey)
+    mean, squares = products.columns[1:] / np.maximum(products.columns[0], 1)
+    units = units.refined(mean, squares - mean**2)
+    for _ in range((_MOST_STEPS if held else _steps(rows, width, count)) - 1):
+        basis = _orthonormal(products.image)
+        products = yield Multiply(units, basis, survey)
+    shared, variances = _shared(basis, products, rows)
+    # A fault that is spread thinly over all columns is too common to be left to chance.
+    level = (products.columns[2] >= min(products.columns[2].max(), _ROUNDING)).astype(np.float32)
+    level /= math.sqrt(level.sum())
+    for _ in range(2):
+        level -= (shared @ level) @ shared
+    spare = np.linalg.norm(level)
+    directions = np.vstack((shared, level / spare)) if spare > 0.1 else shared
+    own = products.columns[2] / np.maximum(products.columns[0], 1)
+    explained = np.einsum("i,ij,ij->j", variances.astype(np.float32), shared, shared)
+    return Patterns(units, directions, np.maximum(own - explained, 0.05 * own).astype(np.float32))
+
+
+def _steps(rows: int, width: int, count: int) -> int:
+    """Enough to find a direction in which bad rows can move the mean by as much as its own noise."""
+    noise = width / rows
+    gain = 1 + noise / _WORST_SHARE / (1 + noise)
+    return min(max(math.ceil(math.log(min(rows, width) / count) / (2 * math.log(gain))), 2), _MOST_STEPS)
+
+
+def _orthonormal(vectors: Floats) -> Floats:
+    """A basis of the rows' span, less the directions that are only rounding."""
+    for _ in range(2):  # the second round mends what the first loses in the weakest directions
+        sizes, axes = np.linalg.eigh(_products(vectors, vectors))
+        real = sizes > _ROUNDING * sizes.max(initial=0)
+        vectors = (axes[:, real] / np.sqrt(sizes[real])).T.astype(np.float32) @ vectors
+    return vectors
+
+
+def _products(left: Floats, right: Floats) -> Floats:
+    """left @ right.T in float64, with no float64 copy of either."""
+    parts = (slice(start, start + 8192) for start in range(0, left.shape[1], 8192))
+    return np.sum([left[:, part].astype(float) @ right[:, part].astype(float).T for part in parts], axis=0)
+
+
+def _shared(basis: Floats, products: Products, rows: int) -> tuple[Floats, Floats]:
+    """The directions that vary more than the rows along them would if they were unrelated, and how much.
+
+    The others are noise, or single rows. Neither can move the mean by more than its own noise does, unless
+    the rows are far out, which their residues show.
+    """
+    within, axes = np.linalg.eigh(_products(basis, products.image))
+    real = within > math.sqrt(_ROUNDING) * within.max(initial=0)
+    # Nyström's approximation, which gains half a step on the basis itself.
+    root = axes[:, real] / np.sqrt(within[real])
+    sums, turn = np.linalg.eigh(root.T @ _products(products.image, products.image) @ root)
+    sums, mixing = sums[::-1], root @ turn[:, ::-1]
+    shares, lengths = np.square(products.drawn[:, :-1] @ mixing).T, products.drawn[:, -1].astype(float)
+    varying = max(int(np.count_nonzero(products.columns[2])), 1)
+    chance, clear = _CLEAR * (1 + math.sqrt(rows / varying)) ** 2, np.zeros(len(sums), bool)
+    for at, share in enumerate(shares):
+        clear[at] = sums[at] * share.sum() > chance * (share @ lengths)
+        if clear[at]:  # a pattern is no part of the noise against which weaker ones are held
+            lengths = np.maximum(lengths - share * sums[at], math.sqrt(_ROUNDING) * lengths)
+    vectors = (mixing[:, clear] / np.sqrt(sums[clear])).T.astype(np.float32) @ products.image
+    return vectors, sums[clear] / rows
