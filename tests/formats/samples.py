@@ -59,7 +59,7 @@ def read_netcdf(path):
 
 def read_csv_folder(path):
     files = sorted(path.glob("*.csv*"))
-    return pd.concat([pd.read_csv(file, float_precision="round_trip") for file in files], ignore_index=True)
+    return pd.concat([pd.read_csv(file) for file in files], ignore_index=True)
 
 
 WRITERS = {
@@ -81,7 +81,7 @@ READERS = {
     "delta": lambda path: DeltaTable(path).to_pyarrow_dataset().to_table().to_pandas(),
     "csv": read_csv_folder,
     "t.jsonl": lambda path: pd.read_json(path, lines=True, precise_float=True),
-    "t.xlsx": pd.read_excel,
+    "t.xlsx": lambda path: pd.read_excel(path, engine="openpyxl"),
     "t.nc4": read_netcdf,
     "t.nc": read_netcdf,
     "t.h5": read_hdf5,

@@ -89,6 +89,13 @@ def test_a_folder_with_two_histories_is_refused(catalogue, lake):
         read(again)
 
 
+def test_notes_on_plain_files_do_not_make_a_table(tmp_path):
+    (tmp_path / "metadata").mkdir()
+    (tmp_path / "metadata/sales.metadata.json").write_text("{}")
+    pq.write_table(numbered(0, 10), tmp_path / "sales.parquet")
+    assert len(read(tmp_path)) == 10
+
+
 def test_columns_are_known_by_their_ids(catalogue):
     first = pa.table({"a": [1.0], "b": [2.0], "c": pa.array([3], pa.int32()), "s": [{"x": 4.0, "y": 5.0}]})
     lake = catalogue.create_table("db.t", first.schema)

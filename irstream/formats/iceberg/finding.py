@@ -9,8 +9,8 @@ from irstream.errors import InputError, NotFoundError
 
 
 def is_metadata(name: str) -> bool:
-    """Whether this is the name of a table's metadata file."""
-    return name.endswith((".metadata.json", ".metadata.json.gz"))
+    """Whether this names a table's metadata file. Other tools' notes are not called by a version or an id."""
+    return bool(re.search(r"(^|/)(v?\d+|(\d+-)?[0-9a-f-]{36})(\.gz)?\.metadata\.json(\.gz)?$", name))
 
 
 def metadata_files(root: str, options: storage.StorageOptions) -> list[str]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -11,6 +11,8 @@ import pyarrow as pa
 
 from irstream import storage
 from irstream.formats.decoding.leaves import Leaf, leaves
+
+Path = tuple[int, ...]
 
 _FIELD_ID = b"PARQUET:field_id"
 # The names that s3fs has for the settings of deltalake and pyiceberg.
@@ -46,15 +48,6 @@ class Stored(NamedTuple):
     names: tuple[str, ...]
     fields: tuple[Stored, ...] = ()
 
-    def place(self, fields: Sequence[pa.Field]) -> int | None:
-        """Its position among these fields of a file."""
-        ids = [int((one.metadata or {}).get(_FIELD_ID, -1)) for one in fields]
-        if self.id is not None and max(ids, default=-1) >= 0:
-            return ids.index(self.id) if self.id in ids else None
-        wanted = {name.casefold() for name in self.names}
-        places = [at for at, one in enumerate(fields) if one.name.casefold() in wanted]
-        return min(places, key=lambda at: fields[at].name not in self.names, default=None)
-
 
 @dataclass(frozen=True)
 class Columns:
@@ -66,18 +59,36 @@ class Columns:
 
     def find(self, schema: pa.Schema) -> dict[str, Leaf]:
         """Where a file with this schema has each of them, under today's names."""
-        found, top = {}, list(schema)
+        places = dict(_places(self.stored, list(schema), (), ()))
+        found = {}
         for leaf in leaves(self.schema):
-            fields, choices, path = top, self.stored, []
-            for step in (leaf.column, *leaf.path):
-                if (at := choices[step].place(fields)) is None:
-                    break
-                kind, choices = fields[at].type, choices[step].fields
-                fields = list(kind) if pa.types.is_struct(kind) else []
-                path.append(at)
-            else:
-                found[leaf.name] = leaf._replace(type=kind, column=path[0], path=tuple(path[1:]))
+            if place := places.get((leaf.column, *leaf.path)):
+                (column, *path), kind = place
+                found[leaf.name] = leaf._replace(type=kind, column=column, path=tuple(path))
         return found
+
+
+def _places(
+    wanted: Sequence[Stored], fields: Sequence[pa.Field], in_table: Path, in_file: Path
+) -> Iterator[tuple[Path, tuple[Path, pa.DataType]]]:
+    """The path in the table of each field that a file has, with its path and its type in the file."""
+    ids = {
+        int(one.metadata[_FIELD_ID]): at for at, one in enumerate(fields) if _FIELD_ID in (one.metadata or ())
+    }
+    exact = {one.name: at for at, one in enumerate(fields)}
+    loose = {name.casefold(): at for name, at in exact.items()}
+    for number, one in enumerate(wanted):
+        named = (exact.get(name, loose.get(name.casefold())) for name in one.names)
+        at = (
+            ids.get(one.id)
+            if ids and one.id is not None
+            else next((at for at in named if at is not None), None)
+        )
+        if at is not None:
+            kind = fields[at].type
+            yield (*in_table, number), ((*in_file, at), kind)
+            if pa.types.is_struct(kind):
+                yield from _places(one.fields, list(kind), (*in_table, number), (*in_file, at))
 
 
 @dataclass(frozen=True)
