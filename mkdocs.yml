@@ -8,7 +8,7 @@ validation:
 nav:
   - index.md
   - Guides: [check.md, etl.md, cluster.md]
-  - Reference: [inputs.md, cli.md, api.md, reliability.md]
+  - Reference: [inputs.md, formats.md, cli.md, api.md, reliability.md]
   - Measurements: [accuracy.md, speed.md, paper.md]
   - Background: [method.md, architecture.md]
 plugins:
