@@ -78,13 +78,13 @@ class _Judging:
     def _judged(self, judge: RowJudge, values: Floats) -> tuple[Floats, NDArray[np.object_]]:
         """Each row's score, which is 1 or more if it is flagged, and then the reason."""
         if judge.columns == self.columns:
-            _, scores, flagged = judge(values)
+            _, scores, flagged = judge(values, ranks_kept=False)
         else:
             used, values = (
                 self.admission.rows(np.isfinite(values)),
                 values[:, np.isin(self.columns, judge.columns)],
             )
-            _, scores, flagged = judge(values)
+            _, scores, flagged = judge(values, ranks_kept=False)
             scores = np.where(used, scores, np.nan)
         reasons = np.empty(len(values), object)
         if flagged.any():

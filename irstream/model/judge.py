@@ -46,7 +46,7 @@ class RowJudge(Protocol):
     @property
     def admission(self) -> Admission: ...
 
-    def __call__(self, values: Floats) -> Judgement: ...
+    def __call__(self, values: Floats, *, ranks_kept: bool = True) -> Judgement: ...
 
     def reasons(self, values: Floats) -> list[str]: ...
 
@@ -114,9 +114,9 @@ class Judge:
     gauge: Gauge
     regions: Regions | None = None
 
-    def __call__(self, values: Floats) -> Judgement:
-        """Judge a block."""
-        parts = [self._tile(tile) for tile in tiles(values)]
+    def __call__(self, values: Floats, *, ranks_kept: bool = True) -> Judgement:
+        """Judge a block. Unless it `ranks_kept` rows, which costs the most, their scores are only below 1."""
+        parts = [self._tile(tile, ranks_kept) for tile in tiles(values)]
         return Judgement(*(np.concatenate(field) for field in zip(*parts, strict=True)))
 
     def flags(self, values: Floats) -> Mask:
@@ -125,13 +125,16 @@ class Judge:
         return np.concatenate([_spread(self._weigh(rows)[1], rows.used, False) for rows in parts])
 
     @np.errstate(over="ignore", invalid="ignore")
-    def _tile(self, values: Floats) -> Judgement:
+    def _tile(self, values: Floats, ranks_kept: bool) -> Judgement:
         rows = self.admission(values)
         weights, flagged = self._weigh(rows)
-        squares = self.gauge(rows.values)
-        if self.limits:
-            beyond = self.limits(values if rows.used is None else values[rows.used])
-            squares = squares + np.where(beyond > 0, np.expm1(beyond), 0) ** 2
+        places = np.arange(len(values)) if rows.used is None else np.flatnonzero(rows.used)
+        if ranks_kept:
+            squares = self._squares(rows.values, values if rows.used is None else values.take(places, axis=0))
+        else:
+            squares = np.zeros(len(flagged))
+            if flagged.any():
+                squares[flagged] = self._squares(rows.values[flagged], values[places[flagged]])
         distance = np.sqrt(np.fmin(squares, _FARTHEST**2))
         scores = np.where(flagged, 1 + distance, np.minimum(distance / (1 + distance), 1 - 1e-9))
         return Judgement(
@@ -139,6 +142,14 @@ class Judge:
             _spread(scores, rows.used, np.nan),
             _spread(flagged, rows.used, False),
         )
+
+    def _squares(self, admitted: Floats, given: Floats) -> Floats:
+        """Squared distances. The limits see the cells as they were `given`, before any became a gap."""
+        squares = self.gauge(admitted)
+        if not self.limits:
+            return squares
+        beyond = self.limits(given)
+        return squares + np.where(beyond > 0, np.expm1(beyond), 0) ** 2
 
     def _weigh(self, rows: Admitted) -> tuple[Floats, Mask]:
         weights = weights_from(
@@ -175,9 +186,11 @@ class Judge:
     def explain(self, values: Floats) -> tuple[Blame, list[str]]:
         """The blame and the reasons together. On a grid, a reason names the region if there is one."""
         blame = self.blame(values)
+        named = slice(min(np.count_nonzero((blame.columns >= 0).any(0)), _NAMED + 1))
+        fields = (blame.columns[:, named], blame.deviations[:, named], blame.copied)
         reasons = [
             "one of many copies of the same row" if copied else cells_in_words(self.columns, columns, sizes)
-            for columns, sizes, copied in zip(*(field.tolist() for field in blame), strict=True)
+            for columns, sizes, copied in zip(*(field.tolist() for field in fields), strict=True)
         ]
         if self.regions is not None:
             for row in np.flatnonzero(~blame.copied):

@@ -53,7 +53,7 @@ class WideJudge:
     def admission(self) -> Admission:
         return self.weighing.gate.projection.patterns.units.admission
 
-    def __call__(self, values: Floats) -> Judgement:
+    def __call__(self, values: Floats, *, ranks_kept: bool = True) -> Judgement:
         return self.weighing(values)[0]
 
     def reasons(self, values: Floats) -> list[str]:
