@@ -58,7 +58,7 @@ class Reader:
     options: ReadOptions
 
     def __call__(self, runs: Sequence[Run]) -> Cells:
-        values = np.empty((sum(run.size for run in runs), len(self.names)), self.dtype, order="F")
+        values = np.empty((sum(run.size for run in runs), len(self.names)), self.dtype)
         start = 0
         for run in runs:
             for row, at, numbers in self.numbers(run):
