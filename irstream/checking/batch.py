@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from irstream.arrays import Floats, Integers, Mask
+from irstream.checking.displacing import displaced_stretches
 from irstream.checking.expectation import Expectation
 from irstream.checking.freezing import frozen_streaks
 from irstream.checking.levels import Levels
@@ -18,6 +19,7 @@ from irstream.estimate.result import Estimate, model_of
 from irstream.estimate.sample import Sample
 from irstream.estimate.scan import Scanned
 from irstream.model.baseline import Baseline
+from irstream.model.roles import MEASUREMENT
 from irstream.model.shape import Shape
 from irstream.model.streaks import Streaks
 
@@ -84,10 +86,29 @@ class Batch:
         return frozen_streaks(self.scanned, self.expectation, self.sample.values)
 
     @cached_property
-    def unfrozen(self) -> Mask:
-        """The columns whose mean and spread can be believed: frozen rows are seldom flagged."""
-        counts = np.bincount(self.frozen.columns, self.frozen.lengths, len(self.sample.columns))
-        return counts / self.scanned.size < self.levels["contamination"].fail
+    def displaced(self) -> Streaks:
+        """The sample's stretches that jump away and back, longest first."""
+        values, leaps = self.sample.values, self.expectation.leaps
+        sound = np.where(model_of(self.estimate).bad.outside(values), np.nan, values)
+        return displaced_stretches(
+            sound, leaps * (self.movement.having(MEASUREMENT) & self.expectation.settled)
+        )
+
+    @cached_property
+    def sound(self) -> Mask:
+        """The columns whose mean and spread can be believed: frozen and displaced rows are seldom flagged."""
+        width, frozen, displaced = len(self.sample.columns), self.frozen, self.displaced
+        shares = np.bincount(frozen.columns, frozen.lengths, width) / self.scanned.size
+        shares += np.bincount(displaced.columns, displaced.lengths, width) / len(self.flags)
+        return shares < self.levels["contamination"].fail
+
+    def offsets(self, sampled: Integers) -> Integers:
+        """How far into the batch some of the sample's rows lie, or about so: they were drawn evenly."""
+        return sampled * self.scanned.size // len(self.flags)
+
+    def places(self, sampled: Integers) -> Integers:
+        """Their positions in the table."""
+        return self.positions(self.offsets(sampled))
 
     @cached_property
     def movement(self) -> Movement:

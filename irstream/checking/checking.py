@@ -202,7 +202,8 @@ def _teachers(history: History, time: float, first_new_row: int | None) -> tuple
 
 def _verdict(rows: Rows, first: int, outcome: Outcome, new: bool, against: str) -> Verdict:
     findings = sorted(
-        outcome.findings, key=lambda found: (found.level != "fail", list(DEFAULTS).index(found.kind))
+        outcome.findings,
+        key=lambda found: (found.level != "fail", list(DEFAULTS).index(found.kind), -found.value),
     )
     estimate = outcome.evidence.movement.estimate if outcome.evidence else None
     checked, warnings = (

@@ -13,7 +13,7 @@ from irstream.checking.levels import FAIL, PASS, WARN, Levels
 from irstream.checking.noise import allowed
 from irstream.model.baseline import Baseline
 from irstream.model.streaks import Records
-from irstream.model.variation import Wander
+from irstream.model.variation import Course, Wander
 
 # The chances that an ordinary batch lies beyond some column's band, for one kind of finding. Lower ones miss
 # smaller changes, and higher ones stop more ordinary batches of real series (benchmarks/series.py).
@@ -65,9 +65,10 @@ class Expectation:
         mean: The band of their means.
         spread: That of the logarithms of their standard deviations.
         gaps: That of their shares of missing cells.
+        pointer: Those of the angles' mean unit vectors, eastwards and northwards. They are at 0 for others.
+        leaps: Their longest trusted steps from row to row, or 0 if unknown.
         records: Their longest trusted streaks, if those are known.
-        flagged: The band of the share of flagged rows, if past runs show it.
-        volume: That of the logarithm of the number of rows, likewise.
+        volume: That of the logarithm of the number of rows, if past runs show it.
         learning: Whether too few runs are known for any but a gross change to fail.
         settled: Whether the good rows are known well enough for mildly odd ones to fail a batch.
         relations: Whether the baseline's covariance is that of real rows, so that a change in it is news.
@@ -77,8 +78,9 @@ class Expectation:
     mean: Band
     spread: Band
     gaps: Band
+    pointer: tuple[Band, Band]
+    leaps: Floats
     records: Records | None
-    flagged: Band | None = None
     volume: Band | None = None
     learning: bool = False
     settled: bool = True
@@ -88,7 +90,8 @@ class Expectation:
     def of_baseline(cls, baseline: Baseline, rows: int) -> Expectation:
         """For a batch of so many rows. A baseline of version 1 takes rows for independent."""
         width, variation = len(baseline.columns), baseline.variation
-        wander, stretches = variation.at(rows) if variation else (Wander(*np.zeros((4, width))), np.inf)
+        wander, stretches = variation.at(rows) if variation else (Wander(*np.zeros((5, width))), np.inf)
+        course = variation.course if variation else Course(*np.zeros((3, width)))
         deviations = np.sqrt(np.maximum(baseline.covariance.diagonal(), 0))
 
         # A baseline that holds the batch's length less than twice cannot tell that a change is ordinary.
@@ -105,6 +108,8 @@ class Expectation:
             band(baseline.mean, wander.mean * deviations),
             spread,
             band(baseline.missing_shares, wander.gaps),
+            (band(course.east, wander.pointer), band(course.north, wander.pointer)),
+            course.leaps * (least == PASS),
             variation.records if variation else None,
         )
 
@@ -132,6 +137,8 @@ class Expectation:
             mean=self.mean.take(positions),
             spread=self.spread.take(positions),
             gaps=self.gaps.take(positions),
+            pointer=(self.pointer[0].take(positions), self.pointer[1].take(positions)),
+            leaps=self.leaps[positions],
             records=self.records and Records(*(field[positions] for field in self.records)),
         )
 

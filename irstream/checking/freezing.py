@@ -8,14 +8,13 @@ from irstream.arrays import Floats
 from irstream.checking.expectation import Expectation
 from irstream.checking.noise import allowed
 from irstream.estimate.scan import Scanned
-from irstream.model.streaks import Streaks
+from irstream.model.streaks import Streaks, is_rough
 
 # How many times its record a streak must last. Lower factors fail calm spells, and higher ones miss short
 # stops (benchmarks/series.py).
-_AFTER_A_JUMP, _IN_A_ROUGH_COLUMN, _IN_A_CALM = 0.9, 1.5, 3.0
+_AFTER_A_JUMP, _IN_A_ROUGH_COLUMN, _IN_A_CALM = 1.0, 1.5, 3.0
 _AT_FIRST = 3.0  # times as long again, while the records are those of a few runs
 _JUMPS = 0.02  # the share of a column's steps that count as jumps
-_ROUGH = 0.6  # a mean step, in standard deviations. Independent Gaussian rows have 1.13
 
 
 def frozen_streaks(scanned: Scanned, expected: Expectation, sample: Floats) -> Streaks:
@@ -46,6 +45,5 @@ def _factor_needed(cells: Floats, value: float, after: Floats) -> float:
         return _IN_A_CALM
     if len(after) and np.mean(steps[steps > 0] >= 0.999 * abs(after[0] - value)) <= _JUMPS:
         return _AFTER_A_JUMP
-    others = cells[cells != value]
-    rough = cells.min() < value < cells.max() and np.abs(np.diff(others)).mean() > _ROUGH * others.std()
+    rough = cells.min() < value < cells.max() and is_rough(cells[cells != value])
     return _IN_A_ROUGH_COLUMN if rough else _IN_A_CALM

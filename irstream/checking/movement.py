@@ -10,10 +10,12 @@ import numpy as np
 
 from irstream.arrays import Floats, Integers, Mask
 from irstream.checking.expectation import Expectation
-from irstream.checking.levels import LEVELS, Levels
+from irstream.checking.levels import LEVELS, PASS, Levels
 from irstream.checking.verdict import Finding
 from irstream.estimate.result import Estimate
 from irstream.model.baseline import QUANTILES, Baseline
+from irstream.model.column import column_medians
+from irstream.model.roles import ANGLE, IDENTIFIER, having
 from irstream.model.units import constant_scales
 from irstream.text.wording import quoted, to_precision
 
@@ -55,13 +57,27 @@ class Movement:
 
         `words` tells of the worst column.
         """
-        quartiles = self.baseline.quantiles[:, [QUANTILES.index(0.25), QUANTILES.index(0.75)]]
-        grades = self.expectation.graded(levels, sizes, grades, quartiles[:, 0] < quartiles[:, 1])
+        low, high = (self.baseline.quantiles[:, QUANTILES.index(share)] for share in (0.25, 0.75))
+        # One storm sets the mean and spread of a column like rain, which otherwise stays at one value.
+        unseen = self.constant & (low == 0) & self.baseline.reference.wanders
+        bursty = np.flatnonzero(unseen | (low == high) & self.expectation.wandering & (sizes < LARGEST))
+        milder = np.zeros_like(grades)
+        milder[bursty] = column_medians(self.good[:, bursty]) == low[bursty]
+        grades = self.expectation.graded(levels, sizes, np.maximum(grades - milder, PASS), low < high)
         order = np.lexsort((-sizes, -grades))[: np.count_nonzero(grades)]
         if len(order):
             worst, names = int(order[0]), [self.baseline.columns[index] for index in order]
             others = f" Also changed: {quoted(names[1:])}." if names[1:] else ""
             yield Finding(kind, LEVELS[grades[worst]], names, f"{words(worst)}.{others}", float(sizes[worst]))
+
+    def having(self, *roles: str) -> Mask:
+        """The columns with one of these roles."""
+        return having([self.estimate.roles[name] for name in self.estimate.columns], *roles)
+
+    @cached_property
+    def comparable(self) -> Mask:
+        """The columns whose mean and spread say something. An identifier always moves, and an angle wraps."""
+        return ~self.having(IDENTIFIER, ANGLE)
 
     def ranges(self, size: int) -> dict[str, dict[str, list[float]]]:
         """For a history: each column's figure within its usual range, by kind of finding."""
@@ -123,7 +139,7 @@ class Movement:
     @cached_property
     def steady(self) -> Mask:
         """The columns that vary from row to row but not over time, so that their relations hold still too."""
-        return ~(self.constant | self.expectation.wandering) & self.expectation.relations
+        return self.comparable & ~(self.constant | self.expectation.wandering) & self.expectation.relations
 
     @cached_property
     def deviations(self) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -20,6 +21,7 @@ from irstream.errors import InputError
 from irstream.estimate.fitter import with_fitter
 from irstream.estimate.sample import Sample
 from irstream.model.matching import match
+from irstream.model.roles import infer_roles
 from irstream.observer import observer
 from irstream.table.rows import Rows
 
@@ -46,41 +48,47 @@ class Outcome(NamedTuple):
 
 def examine(examination: Examination, rows: Rows, lessons: list[Lesson], moment: Moment) -> Outcome:
     """Hold the rows to the lessons, and summarise them for later runs."""
-    seen = None if lessons else _alone(examination, rows)
-    standard = partial(seen.own_standard, moment) if seen else partial(learn, lessons, moment)
+    given = examination.request.with_roles_of(rows).settings.roles
+    seen = None if lessons else _alone(examination, rows, given)
+    standard = partial(seen.own_standard, moment) if seen else partial(learn, lessons, moment, given)
     baseline, expected, note = observer().stage("learning", standard)
     request = replace(examination.request, baseline=baseline, covariance=baseline.covariance)
     findings, evidence = replace(examination, request=request, expectation=expected).of(rows)
     findings += unusual_volume(rows.size, expected, examination.levels["volume"])
     known = len(match(baseline.columns + baseline.empty_columns, baseline.named, rows).positions)
     if evidence and known == len(rows.columns):
-        seen = observer().stage("lesson", partial(_as_judged, evidence.batch, findings, rows.named))
+        seen = observer().stage("lesson", partial(_as_judged, evidence.batch, findings, rows.named, given))
         seen = seen._replace(empty_columns=_absent(rows, seen.sample))
     elif seen is None:  # the columns have changed, and the new ones are to be learned too
         try:
-            seen = _alone(examination, rows)
+            seen = _alone(examination, rows, given)
         except InputError:
             return Outcome(findings, evidence, None, note)
     return Outcome(findings, evidence, seen.lesson(moment), note)
 
 
-def _alone(examination: Examination, rows: Rows) -> Seen:
+def _alone(examination: Examination, rows: Rows, given: Mapping[str, str]) -> Seen:
     settings = examination.request.settings
     sample, scanned = with_fitter(
         rows, examination.options, rows, lambda fitter: fitter.sample_and_scan(settings)
     )
-    flagged = observer().stage("gross rows", partial(plainly_bad, sample.values, sample.columns))
-    return Seen(sample, flagged, scanned.streaks, rows.size, rows.named, _absent(rows, sample))
+    roles = _roles(sample, given)
+    flagged = observer().stage("gross rows", partial(plainly_bad, sample.values, roles))
+    return Seen(sample, flagged, scanned.streaks, rows.size, rows.named, roles, _absent(rows, sample))
 
 
-def _as_judged(batch: Batch, findings: list[Finding], named: bool) -> Seen:
+def _as_judged(batch: Batch, findings: list[Finding], named: bool, given: Mapping[str, str]) -> Seen:
     """A run that fails for bad rows only ever teaches if it is accepted, and then those rows are normal."""
     streaks, frozen, size = batch.scanned.streaks, batch.frozen, batch.scanned.size
-    seen = Seen(batch.sample, batch.flags, streaks, size, named)
+    seen = Seen(batch.sample, batch.flags, streaks, size, named, _roles(batch.sample, given))
     if any((finding.kind, finding.level) == ("contamination", "fail") for finding in findings):
         return seen.vouched_for()
     honest = ~np.isin(streaks.columns * size + streaks.starts, frozen.columns * size + frozen.starts)
     return seen._replace(streaks=streaks.where(honest))
+
+
+def _roles(sample: Sample, given: Mapping[str, str]) -> dict[str, str]:
+    return dict(zip(sample.columns, infer_roles(sample.columns, sample.values, given), strict=True))
 
 
 def _absent(rows: Rows, sample: Sample) -> tuple[str, ...]:

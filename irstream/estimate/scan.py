@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irstream.arrays import Floats, Integers
+from irstream.arrays import Floats, Integers, Mask
 from irstream.model.streaks import Streaks
 from irstream.model.variation import MOST_STRETCHES, Variation, measure_variation
 from irstream.table.rows import Cells
@@ -35,9 +35,10 @@ class Scanned(NamedTuple):
         gaps = {stretch: counts[positions] for stretch, counts in self.gaps.items()}
         return Scanned(self.size, self.streaks.of_columns(positions), head, tail, gaps)
 
-    def variation(self, good: Floats) -> Variation:
+    def variation(self, good: Floats, angles: Mask) -> Variation:
         """That of the scanned rows, given the good ones among a sample of them, in order."""
-        return measure_variation(good, self.size, self._gap_counts(), self.streaks.records(good.shape[1]))
+        records = self.streaks.records(good.shape[1])
+        return measure_variation(good, self.size, self._gap_counts(), records, angles)
 
     def _gap_counts(self) -> Integers:
         """The missing cells of each of `MOST_STRETCHES` equal stretches, by column."""

@@ -18,6 +18,7 @@ from irstream.estimate.trusted_groups import grouped_baseline
 from irstream.formats.opening import open_rows
 from irstream.model.baseline import MUCH_TRIMMED, ROWS_PER_COLUMN, Baseline
 from irstream.model.reference import copy_share_of, fit_reference, measure_shape
+from irstream.model.roles import ANGLE, having
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Rows
 
@@ -95,5 +96,5 @@ def _fit(options: ReadOptions, rows: Rows, request: Request) -> Baseline:
         chosen=options.columns is not None,
         warnings=tuple(warnings),
         left_out=estimate.left_out,
-        variation=scanned.variation(values),
+        variation=scanned.variation(values, having(column_roles, ANGLE)),
     )

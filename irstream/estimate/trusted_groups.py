@@ -20,6 +20,7 @@ from irstream.estimate.scan import scan
 from irstream.estimate.survey import Survey
 from irstream.model.baseline import MUCH_TRIMMED, ROWS_PER_COLUMN, Baseline
 from irstream.model.borrowing import FEWEST_LENT, Scatter
+from irstream.model.roles import ANGLE, having
 from irstream.observer import Observer, observing
 from irstream.table.labels import groups_named, with_names
 from irstream.table.rows import Block, Cells, Rows
@@ -111,7 +112,7 @@ def _borrow(fit: Fit, request: Request, blank: Rows, scatter: Scatter, values: F
         mean=mean[used],
         rows=len(values),
         missing_shares=np.maximum(baseline.missing_shares, np.isnan(values).mean(0)),
-        variation=scan(values).variation(values),
+        variation=scan(values).variation(values, having(list(baseline.roles.values()), ANGLE)),
         borrowed=True,
         warnings=(),
         left_out={},

@@ -18,7 +18,8 @@ from irstream.model.limits import Limits
 from irstream.model.model import Model, Prior
 from irstream.model.ranges import Ranges
 from irstream.model.reference import Reference
-from irstream.model.roles import ANGLE, IDENTIFIER, having
+from irstream.model.roles import ANGLE, CODE, IDENTIFIER, having
+from irstream.model.scales import Scales
 from irstream.model.units import common_scale, constant_scales, whitened
 from irstream.solvers.spectrum import largest
 
@@ -26,6 +27,7 @@ _MOST_TOUCHED = 0.45  # where more rows have a bad cell, no ε covers them: the 
 _GROSS_CELL = 8.0  # standard deviations of a given covariance
 _IDENTIFIER_REACH = 3.0  # times the range that an identifier covers in a batch, or in the trusted rows
 _UNCERTAIN = 0.05  # by which a sample may hold more bad rows than its table
+_BURST = 8.0  # times its trusted range, by which a column that mostly rests may leave it
 _FILLER_ROWS = 4096
 
 
@@ -120,9 +122,7 @@ def _from_reference(study: ColumnStudy, prior: Prior, covariance: Floats, refere
         bad = _batch_limits(study, ranges, moved | reference.wanders, units.scale)
         bad = _with_gaussian_tails(bad, study, ~scales.curved & study.gaussian)
     if ranges is not None and reference.wanders:
-        low, high = ranges.excursions(study.values)
-        strayed = (low < ranges.low) | (high > ranges.high)
-        bad = replace(bad, low=np.minimum(bad.low, low), high=np.maximum(bad.high, high))
+        bad, strayed = _with_episodes(bad, study, ranges, scales)
     # A Gaussian column keeps its relations when it moves, unless it is its nature to wander.
     aimless = having(study.roles, IDENTIFIER, ANGLE)
     left = (aimless | (moved & (scales.curved | reference.wanders))) & ~scales.level
@@ -147,18 +147,38 @@ def _from_reference(study: ColumnStudy, prior: Prior, covariance: Floats, refere
 def _batch_limits(study: ColumnStudy, ranges: Ranges, moving: Mask, unit: Floats) -> Limits:
     """No trusted value is bad. Beyond those, a column that moves may go where the batch itself allows."""
     limits, identifier = ranges.limits(study.columns, moving, unit), having(study.roles, IDENTIFIER)
-    extended = moving & ((limits.low < ranges.low) | (limits.high > ranges.high))
+    angle = having(study.roles, ANGLE)
+    extended = ~angle & moving & ((limits.low < ranges.low) | (limits.high > ranges.high))
     for index in np.flatnonzero(identifier):  # it may go anywhere, so long as its rows go together
         column = study.columns[index]
         first, last = column.at(1 - GOOD_SHARE), column.at(GOOD_SHARE)
         reach = _IDENTIFIER_REACH * max(ranges.width[index], 2.5 * (last - first)) or np.inf
         limits.low[index] = min(first, ranges.low[index]) - reach
         limits.high[index] = max(last, ranges.high[index]) + reach
+    # An angle may point anywhere, counted from 0 or from −180.
+    limits.low[angle] = np.minimum(limits.low, -180 * (ranges.edges[:, 0] < 0))[angle]
+    limits.high[angle] = np.maximum(limits.high, 360)[angle]
     if not (free := identifier | extended).any():
         return limits
     own = study.bad_limits()
     low, high = np.minimum(own.low, ranges.low), np.maximum(own.high, ranges.high)
     return limits.within(Limits(np.where(free, low, -np.inf), np.where(free, high, np.inf), unit))
+
+
+def _with_episodes(limits: Limits, study: ColumnStudy, ranges: Ranges, scales: Scales) -> tuple[Limits, Mask]:
+    """In time order, a column may walk out of its range, and one that mostly rests may burst out of it.
+
+    Also says which columns have done so.
+    """
+    low, high = ranges.excursions(study.values)
+    strayed = (low < ranges.low) | (high > ranges.high)
+    bursts = ranges.widened(_BURST * (ranges.resting & ~having(study.roles, CODE)))
+    for index in np.flatnonzero(bursts.high > ranges.high).tolist():
+        cells = study.columns[index].between(bursts.low[index], bursts.high[index])
+        if (curve := scales.curves[index]) and len(cells):
+            strayed[index] |= cells.at(0) < curve.knots[0] or cells.at(1) > curve.knots[-1]
+    low, high = np.minimum(low, bursts.low), np.maximum(high, bursts.high)
+    return replace(limits, low=np.minimum(limits.low, low), high=np.maximum(limits.high, high)), strayed
 
 
 def _with_gaussian_tails(limits: Limits, study: ColumnStudy, gaussian: Mask) -> Limits:

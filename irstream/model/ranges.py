@@ -15,6 +15,7 @@ from irstream.model.limits import Limits
 
 _BIN_SHARES = (0.02, 0.08, 0.2, 0.35, 0.5, 0.65, 0.8, 0.92, 0.98)
 _ROUNDING = 1e-6  # of a value that went through float32
+_NO_LENGTH = 100.0  # stands in for that of a column of zeros
 _THINNED, _EMPTIED = 0.7, 0.5  # of a bin, against the typical bin; of the typical bin
 # How a limit follows a batch's values outwards: the longest step, and how far in all, in trusted widths.
 # benchmarks/series.py shows what they trade.
@@ -65,6 +66,21 @@ class Ranges:
                 limits.high[index] = _follow(column, self.high[index], step, reach)
                 limits.low[index] = -_follow(column.mirrored(), -self.low[index], step, reach)
         return limits
+
+    @property
+    def resting(self) -> Mask:
+        """The columns that mostly stay at one value, as rain does at 0. A constant must be 0 to count."""
+        tied = self.edges[:, _BIN_SHARES.index(0.2)] == self.edges[:, _BIN_SHARES.index(0.8)]
+        return tied & ((self.shares[:, 0] < 1) | (self.width > 0) | (self.low == 0))
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def widened(self, times: Floats) -> Ranges:
+        """Each range with so many times its length added at each end. No end crosses zero."""
+        length, size = self.high - self.low, np.abs(self.high)
+        length = np.where(length > 4 * _ROUNDING * size, length, np.where(size > 0, size, _NO_LENGTH))
+        low = np.maximum(self.low - times * length, np.where(self.low >= 0, 0, -np.inf))
+        high = np.minimum(self.high + times * length, np.where(self.high < 0, 0, np.inf))
+        return replace(self, low=low, high=high)
 
     def excursions(self, values: Floats) -> tuple[Floats, Floats]:
         """The lowest and highest that rows in time order get by small steps from the range, as in a storm."""

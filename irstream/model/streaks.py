@@ -9,6 +9,12 @@ import numpy as np
 from irstream.arrays import Floats, Integers, Mask
 
 _KEPT = 32  # streaks of a column at its resting value, and as many at others
+_ROUGH = 0.6  # a mean step, in standard deviations. Independent Gaussian rows have 1.13
+
+
+def is_rough(cells: Floats) -> bool:
+    """Whether a value says little about the next one. There are two or more, and no gap."""
+    return bool(np.abs(np.diff(cells)).mean() > _ROUGH * cells.std())
 
 
 class Streaks(NamedTuple):

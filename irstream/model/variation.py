@@ -30,12 +30,37 @@ class Wander(NamedTuple):
         spread: Of the logarithms of their standard deviations.
         narrowing: No deviation, but the mean of those logarithms, less that of the whole column.
         gaps: Of their shares of missing cells.
+        pointer: Of each coordinate of their mean unit vectors, in an angle.
     """
 
     mean: Floats
     spread: Floats
     narrowing: Floats
     gaps: Floats
+    pointer: Floats
+
+
+class Course(NamedTuple):
+    """For each column: its longest step from row to row and, if it is an angle, its mean unit vector."""
+
+    leaps: Floats
+    east: Floats
+    north: Floats
+
+    @classmethod
+    def of(cls, values: Floats, angles: Mask) -> Course:
+        """That of some rows, in their order."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            leaps = np.fmax.reduce(np.abs(np.diff(values, axis=0)), initial=0)
+        return cls(np.nan_to_num(leaps).astype(float), *pointers(values, angles))
+
+
+def pointers(values: Floats, angles: Mask) -> tuple[Floats, Floats]:
+    """The mean unit vector of each of the `angles`, which are in degrees, and 0 for other columns."""
+    east, north = np.zeros((2, len(angles)))
+    for means, part in zip((east, north), _unit_vectors(values[:, angles]), strict=True):
+        means[angles] = _moments(part, np.isfinite(part))[0]
+    return east, north
 
 
 class Variation(NamedTuple):
@@ -45,6 +70,7 @@ class Variation(NamedTuple):
     lengths: Floats
     wander: Wander
     records: Records
+    course: Course
 
     def at(self, rows: int) -> tuple[Wander, float]:
         """For stretches of so many rows, and how many show it. Beyond `lengths` it is held level."""
@@ -59,10 +85,12 @@ class Variation(NamedTuple):
         return self._replace(
             wander=Wander(*(table[chosen] for table in self.wander)),
             records=Records(*(field[chosen] for field in self.records)),
+            course=Course(*(field[chosen] for field in self.course)),
         )
 
     def to_json(self) -> dict[str, Any]:
         arrays = {"lengths": self.lengths, **self.wander._asdict(), **self.records._asdict()}
+        arrays |= self.course._asdict()
         return {"rows": self.rows} | {name: array.tolist() for name, array in arrays.items()}
 
     @classmethod
@@ -74,6 +102,7 @@ class Variation(NamedTuple):
             checked_array(stored, "lengths", count),
             Wander(*(checked_array(stored, name, width, count) for name in Wander._fields)),
             Records(*(checked_array(stored, name, width) for name in Records._fields)),
+            Course(*(checked_array(stored, name, width) for name in Course._fields)),
         )
         if not (count and 0 < variation.rows < 2**63 and (np.diff(variation.lengths, prepend=0) > 0).all()):
             raise ValueError("lengths")
@@ -88,16 +117,31 @@ def checked_array(stored: dict[str, Any], name: str, *shape: int) -> Floats:
     return array
 
 
-def measure_variation(values: Floats, rows: int, gaps: Integers, records: Records) -> Variation:
+def measure_variation(values: Floats, rows: int, gaps: Integers, records: Records, angles: Mask) -> Variation:
     """From good rows drawn evenly and in order from `rows`, and the gaps of `MOST_STRETCHES` stretches."""
     counts = [_FEWEST_STRETCHES]
     while 2 * counts[0] <= min(MOST_STRETCHES, len(values) // _SHORTEST):
         counts.insert(0, 2 * counts[0])
-    wander = Wander(*np.zeros((4, values.shape[1], len(counts))))
+    wander = Wander(*np.zeros((5, values.shape[1], len(counts))))
     if len(values) >= _FEWEST_STRETCHES * _SHORTEST:
         _measure_values(values, rows, counts, wander)
         _measure_gaps(gaps, rows, counts, wander)
-    return Variation(rows, rows / np.array(counts), wander, records)
+        if angles.any():
+            wander.pointer[angles] = _pointer_wander(values[:, angles], rows, counts)
+    return Variation(rows, rows / np.array(counts), wander, records, Course.of(values, angles))
+
+
+def _unit_vectors(degrees: Floats) -> tuple[Floats, Floats]:
+    radians = np.radians(degrees.astype(float))
+    return np.sin(radians), np.cos(radians)
+
+
+def _pointer_wander(degrees: Floats, rows: int, counts: list[int]) -> Floats:
+    parts = np.hstack(_unit_vectors(degrees))
+    wander = Wander(*np.zeros((5, parts.shape[1], len(counts))))
+    _measure_values(parts, rows, counts, wander)
+    east, north = np.split(wander.mean * _moments(parts, np.isfinite(parts))[1][:, None], 2)
+    return np.hypot(east, north) / 2**0.5
 
 
 def _measure_values(values: Floats, rows: int, counts: list[int], wander: Wander) -> None:

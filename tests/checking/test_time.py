@@ -33,14 +33,14 @@ def weeks(rng):
     return irstream.fit_baseline(rows[:-WEEK]), rows[-WEEK:].reset_index(drop=True)
 
 
-def test_ordinary_weeks_show_no_drift_or_spread(rng):
+def test_ordinary_weeks_do_not_fail(rng):
     failures = 0
     for _ in range(10):
         rows = weather(rng, 9)
         baseline = irstream.fit_baseline(rows[:-WEEK])
         for first in (0, 4 * WEEK, 8 * WEEK):
             findings = found(irstream.check(rows[first : first + WEEK], baseline))
-            failures += any(kind != "contamination" and level == "fail" for kind, level, _ in findings)
+            failures += any(level == "fail" for _, level, _ in findings)
     assert failures == 0
 
 
@@ -102,3 +102,58 @@ def test_streaks_and_gaps_do_not_depend_on_the_blocks(seed):
         assert at_rest == max(length for _, length in streaks)
         assert elsewhere == max((length for value, length in streaks if value != resting), default=1)
     np.testing.assert_equal(merged.gaps, scan(values).gaps)
+
+
+def test_a_calm_spell_passes_and_a_stop_that_ends_with_a_jump_fails(rng):
+    rows = weather(rng, 9).assign(temp=lambda frame: (frame.temp / 2).round())
+    baseline, week = irstream.fit_baseline(rows[:-WEEK]), rows[-WEEK:].reset_index(drop=True)
+    length = 2 * int(baseline.variation.records.at_rest[0])
+    calm = np.insert(week.temp, 200, [week.temp[200]] * length)[:WEEK]
+    assert irstream.check(week.assign(temp=calm), baseline).status == "pass"
+    calm[np.argmax(calm[200:] != calm[200]) + 200 :] += 4
+    assert found(irstream.check(week.assign(temp=calm), baseline)) == [("contamination", "fail", ["temp"])]
+
+
+def test_a_stretch_of_ordinary_values_that_is_out_of_line_fails(weeks):
+    baseline, week = weeks
+    week.loc[100:129, ["temp", "humidity"]] += [10, -10]
+    verdict = irstream.check(week, baseline)
+    assert found(verdict) == [("contamination", "fail", ["temp", "humidity"])]
+    assert "at row 100 and back after row 129" in verdict.findings[0].message
+
+
+def test_a_storm_is_left_alone_and_a_gross_one_is_not(rng):
+    def rain(weeks, hours):
+        rows = weather(rng, weeks).assign(rain=0.0)
+        for first in range(100, len(rows), WEEK):
+            rows.loc[first : first + len(hours) - 1, "rain"] = hours
+        return rows
+
+    baseline = irstream.fit_baseline(rain(8, np.arange(1, 8)))
+    assert irstream.check(rain(1, np.arange(1, 31)), baseline).estimate.flagged_rows < 3
+    assert irstream.check(rain(1, 1000 * np.arange(1, 16)), baseline).estimate.flagged_rows >= 15
+
+
+def test_a_column_may_walk_out_of_its_range_and_may_not_jump_there(weeks):
+    baseline, week = weeks
+    ramp = 60 * np.maximum(1 - np.abs(np.arange(WEEK) - 250) / 30, 0)
+    assert irstream.check(week.assign(humidity=week.humidity + ramp), baseline).estimate.flagged_rows == 0
+    jumped = week.assign(humidity=week.humidity + 60 * (ramp > 30))
+    assert irstream.check(jumped, baseline).estimate.flagged_rows == np.count_nonzero(ramp > 30)
+
+
+def test_later_rows_are_judged_about_their_own_batch_everywhere(rng, tmp_path):
+    rows = weather(rng, 16)
+    rows["temp"] += np.arange(len(rows)) / 100
+    baseline = irstream.fit_baseline(rows[: 8 * WEEK])
+    for first in range(8 * WEEK, len(rows), 2 * WEEK):
+        week = rows[first : first + WEEK].reset_index(drop=True)
+        week.loc[:19, "humidity"] *= 1000
+        for estimate in (
+            irstream.robust_mean(week, baseline=baseline),
+            irstream.check(week, baseline).estimate,
+        ):
+            assert 20 <= estimate.flagged_rows <= 22
+    kept, quarantine = tmp_path / "kept.csv", tmp_path / "bad.csv"
+    irstream.clean(week, kept, quarantine=quarantine, baseline=baseline)
+    assert len(pd.read_csv(quarantine)) == estimate.flagged_rows

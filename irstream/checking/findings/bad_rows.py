@@ -3,37 +3,86 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import bdtrc
 
+from irstream.arrays import Floats, Mask
 from irstream.checking.batch import Batch
 from irstream.checking.blame import TELLING, cause
-from irstream.checking.locating import whereabouts
+from irstream.checking.causes import Cause, causes_of
+from irstream.checking.locating import Locate, Located, whereabouts
 from irstream.checking.noise import allowed, more_frequent
 from irstream.checking.verdict import Finding
 from irstream.estimate.result import judge_of, model_of
 from irstream.model.shape import TAIL_SHARES
 from irstream.text.wording import percent
 
-_GROSS = (
-    4.0  # times the squared distance that hardly any trusted row would exceed; or deviations past a limit
-)
+_GROSS = 4.0  # times the squared distance that hardly any trusted row exceeds; or deviations past a limit
+_USUAL_AGAIN = 3.0  # times the baseline's share of bad rows, from which gross cells are no longer usual
 _OUTER = 0.75  # the part of the flagged rows that is compared with the baseline's tail
 
 
 def find(batch: Batch, earlier: Sequence[Finding]) -> Iterator[Finding]:
-    """More rows are flagged than in the baseline, and than chance explains."""
-    estimate = batch.estimate
-    share = _excess_share(batch)
-    if not (share and (level := batch.levels["contamination"].reached(share))):
+    """More rows are flagged than in the baseline, and than chance explains. Each cause gets a finding."""
+    estimate, levels = batch.estimate, batch.levels["contamination"]
+    share, count = max(_excess_share(batch), _gross_share(batch)), estimate.flagged_rows
+    if not (share and (level := levels.reached(share))):
         return
-    bad = batch.flagged if len(batch.flagged) >= TELLING else batch.located.worst.values
-    columns, why = cause(judge_of(estimate), batch.good, bad)
-    count = estimate.flagged_rows
-    amount = f"{percent(count / estimate.rows)} of the rows ({count:,}) {'is' if count == 1 else 'are'} bad"
-    message = f"{amount}, {why}. {whereabouts(batch.located, count)}"
-    yield Finding("contamination", level, columns, message, float(share))
+    judge = judge_of(estimate)
+    sampled = len(batch.flagged) >= min(TELLING, count)
+    bad = batch.flagged if sampled else batch.located.worst.values
+    causes = causes_of(judge, batch.good, bad, _gross_cells(batch, bad))
+    shares = [_share_of(batch, found, share) for found in causes]
+    own = [(found, part) for found, part in zip(causes, shares, strict=True) if part and levels.reached(part)]
+    if not any(levels.reached(part) == level for _, part in own):  # they reach it only together
+        yield _finding(batch, level, *cause(judge, batch.good, bad), count, batch.located, share)
+    elif len(own) == 1 or not sampled:
+        yield _finding(batch, level, own[0][0].columns, own[0][0].why, count, batch.located, share)
+    else:
+        for found, part in own:
+            located, rows = _placed(batch, found.rows), round(count * found.rows.mean())
+            yield _finding(
+                batch, levels.reached(part) or level, found.columns, found.why, rows, located, part
+            )
+
+
+def _finding(
+    batch: Batch, level: str, columns: list[str], why: str, count: int, located: Located, share: float
+) -> Finding:
+    about = "" if batch.sample.whole or count == batch.estimate.flagged_rows else "about "
+    amount = f"{percent(count / batch.estimate.rows)} of the rows ({about}{count:,})"
+    message = f"{amount} {'is' if count == 1 else 'are'} bad, {why}. {whereabouts(located, count)}"
+    return Finding("contamination", level, columns, message, float(share))
+
+
+def _share_of(batch: Batch, found: Cause, excess: float) -> float:
+    """The rows that the baseline excuses are taken to be the mildest."""
+    flagged = batch.estimate.flagged_rows / batch.estimate.rows
+    share = float(flagged * found.rows.mean())
+    return min(share, excess) if found.gross else max(share - (flagged - excess), 0.0)
+
+
+def _placed(batch: Batch, rows: Mask) -> Located:
+    """Where some of the sample's flagged rows sit."""
+    locate = Locate(judge_of(batch.estimate), 0, batch.scanned.size)
+    offsets = batch.offsets(np.flatnonzero(batch.flags)[rows])
+    return locate.among(batch.flagged[rows], offsets).moved(batch.positions)
+
+
+@np.errstate(over="ignore")
+def _gross_cells(batch: Batch, values: Floats) -> Mask:
+    limits = model_of(batch.estimate).bad
+    reach = _GROSS * limits.unit
+    return replace(limits, low=limits.low - reach, high=limits.high + reach).outside(values)
+
+
+def _gross_share(batch: Batch) -> float:
+    """Enough gross cells to fail count in full, unless the baseline itself had many bad rows."""
+    rows = np.count_nonzero(_gross_cells(batch, batch.flagged).any(1))
+    share = rows / max(len(batch.flagged), 1) * batch.estimate.flagged_rows / batch.estimate.rows
+    return share * (share >= max(batch.levels["contamination"].fail, _USUAL_AGAIN * batch.baseline.epsilon))
 
 
 def _excess_share(batch: Batch) -> float:

@@ -6,16 +6,18 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from irstream.arrays import Integers
+from irstream.arrays import Integers, Mask
 from irstream.checking.batch import Batch
 from irstream.checking.levels import Levels
 from irstream.checking.movement import Movement, was_and_is
 from irstream.checking.noise import standard_errors
 from irstream.checking.verdict import Finding
+from irstream.model.roles import IDENTIFIER
 from irstream.model.units import RIDGE
 from irstream.text.wording import number
 
 _PULL = 1.5  # standard deviations; bad rows nearer than this pass for good ones, and pull the mean
+_LARGE_IDENTIFIER, _UNIT_FACTOR = 1e7, 500.0  # a smaller one may be a counter that has just begun
 
 
 def find(batch: Batch, earlier: Sequence[Finding]) -> Iterator[Finding]:
@@ -26,7 +28,8 @@ def find(batch: Batch, earlier: Sequence[Finding]) -> Iterator[Finding]:
     chance += _PULL * estimate.flagged_rows / estimate.rows
     with np.errstate(over="ignore"):
         moves = estimate.mean - movement.expectation.mean.centre
-        real = (np.abs(moves) / movement.units > chance * scatter) & batch.unfrozen
+        real = (np.abs(moves) / movement.units > chance * scatter) & batch.sound
+    real &= movement.comparable | _other_unit(movement)
     sizes = np.where(real, np.abs(movement.shifts), 0)
 
     def words(at: int) -> str:
@@ -39,11 +42,18 @@ def find(batch: Batch, earlier: Sequence[Finding]) -> Iterator[Finding]:
     found = list(
         movement.findings("drift", levels, sizes, real * movement.expectation.mean.grades(moves), words)
     )
-    steady = np.flatnonzero(movement.steady & batch.unfrozen)
+    steady = np.flatnonzero(movement.steady & batch.sound)
     if found or not len(steady):
         yield from found
     else:
         yield from _drift_apart(movement, steady, levels, float((chance * scatter)[steady].max()))
+
+
+def _other_unit(movement: Movement) -> Mask:
+    """An identifier or time always moves, but never by a factor, as from seconds to milliseconds."""
+    usual, now = np.abs(movement.baseline.mean), np.abs(movement.estimate.mean)
+    scaled = (now / _UNIT_FACTOR > usual) | (now < usual / _UNIT_FACTOR)
+    return movement.having(IDENTIFIER) & (usual > _LARGE_IDENTIFIER) & scaled
 
 
 def _drift_apart(movement: Movement, among: Integers, levels: Levels, chance: float) -> Iterator[Finding]:

@@ -30,9 +30,11 @@ def find(batch: Batch, earlier: Sequence[Finding]) -> Iterator[Finding]:
     with np.errstate(invalid="ignore"):
         changes = np.log(np.maximum(movement.deviations, NARROWEST * movement.units)) - band.centre
     grades = np.where(band.deviation > 0, band.grades(changes), FAIL)
-    if records := movement.expectation.records:
-        grades[same & (batch.scanned.size > 2 * records.at_rest)] = FAIL
-    grades *= (sizes > 1) & batch.unfrozen
+    records = movement.expectation.records
+    stuck = same & (batch.scanned.size > 2 * (records.at_rest if records else np.inf))
+    grades[stuck] = FAIL
+    sizes = np.where(batch.sound & (movement.comparable | stuck), sizes, 1)
+    grades *= sizes > 1
 
     def words(at: int) -> str:
         subject = f"The values of {movement.baseline.columns[at]!r}"

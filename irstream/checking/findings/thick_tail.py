@@ -19,7 +19,8 @@ _THICKER = 1.5  # times the usual share of far rows, on top of it
 
 def find(batch: Batch, earlier: Sequence[Finding]) -> Iterator[Finding]:
     """Bad rows may hide among the outermost good ones. Then their number shows them, and only ever warns."""
-    if earlier or batch.expectation.wandering.any() or not batch.expectation.relations:
+    wandering = batch.expectation.wandering & batch.movement.comparable
+    if earlier or wandering.any() or not batch.expectation.relations:
         return
     estimate, baseline, shape, values = batch.estimate, batch.baseline, batch.shape, batch.sample.values
     widening = float(np.median(batch.distances)) / shape.profile.typical_distance  # that is another finding

@@ -22,7 +22,8 @@ RUNS_A_WEEK = 7  # the season of runs that are not spread out in time, as when d
 PEERS = 3  # past seasons that a forecast draws on
 _SHORTEST_PAUSE = 60.0  # seconds; between runs that come faster, the clock means nothing
 _RECENT, _TREND = 4, 8  # runs
-_FARTHEST = 4  # runs that taught nothing, after which a band grows no wider
+_MOST_FREEDOM = 7  # however many runs are known: real ones have long tails, as Student's t has with so few
+_INCIDENTS = 3  # failed runs in two weeks of runs that are no sign of lagging
 _MISTAKEN = 0.002  # the chance of taking independent rows for wandering ones
 _PROOF = 1.1  # how much narrower than the plain mean's a band must be, since one of many wins by luck
 
@@ -56,6 +57,19 @@ def pace(moments: Sequence[Moment]) -> float:
     return usual if usual >= _SHORTEST_PAUSE else 0.0
 
 
+def missed(moments: Sequence[Moment]) -> int:
+    """How far the lessons lag behind the last of these moments, in runs that taught nothing.
+
+    What wanders goes on doing so while runs fail, whether all in a row or, say, every weekend. Yet a fault
+    that lasts two runs must fail both, and an incident that is over must leave no trace.
+    """
+    numbers = {moment.number for moment in moments}
+    lately = range(max(moments[-1].number - 2 * RUNS_A_WEEK, moments[0].number), moments[-1].number)
+    absent = [number for number in lately if number not in numbers]
+    recurring = bool(absent) and absent[-1] - absent[0] >= len(absent)
+    return max(moments[-1].number - moments[-2].number - 2, recurring * (len(absent) - _INCIDENTS), 0)
+
+
 def peers(moments: Sequence[Moment], target: Moment, period: float | None, step: float) -> list[int]:
     """The last few of `moments` at the target's place in a `period` of seconds, or else in a week of runs."""
     found = []
@@ -81,15 +95,16 @@ class Forecaster:
         methods: list[_Method] = [_level, partial(_latest, _RECENT), partial(_latest, 1), _trend]
         methods += [partial(method, period, step) for period in periods(step) for method in (_season, _both)]
         count = len(moments) - 1
+        # A random walk's variance grows with the time, and that of a wrong slope with its square.
+        self._growth = (1.0 + missed(moments)) ** np.array([1 + (each is _trend) for each in methods])
         self._weights = np.zeros((len(methods), count + 1, count))
         self._scales = np.full((len(methods), count + 1), np.nan)
         for target in range(count + 1):
             first = list(eras).index(eras[target])
             for place, method in enumerate(methods if first < target else ()):
-                if made := method(moments[first:target], moments[target]):
-                    weights, growth = made
+                if (weights := method(moments[first:target], moments[target])) is not None:
                     self._weights[place, target, first:target] = weights
-                    self._scales[place, target] = np.sqrt(growth * (1 + weights @ weights))
+                    self._scales[place, target] = np.sqrt(1 + weights @ weights)
 
     def band(self, figures: Floats, units: Floats, noise: Floats) -> Band:
         """The band of each column of `figures`, which are runs × columns, with NaN outside a column's eras.
@@ -110,47 +125,44 @@ class Forecaster:
         wanders = (surprise > chdtri(freedom[0], _MISTAKEN)) | (counts[0] == 0)
         best: Integers = wanders * np.nan_to_num(widths, nan=np.inf).argmin(0)
         chosen = best, np.arange(len(anchor))
-        deviation = wanders * np.maximum(deviations[chosen], noise[-1])
-        return Band(anchor + forecasts[:, -1][chosen], deviation, freedom[chosen].astype(float))
+        deviation, chance = deviations[chosen], noise[-1] * self._scales[best, -1]
+        wandered = np.sqrt(np.maximum(1 - np.square(chance / np.maximum(deviation, chance + 1e-300)), 0))
+        deviation = np.maximum(deviation * np.sqrt(1 + wandered**2 * (self._growth[best] - 1)), noise[-1])
+        freedom = np.minimum(freedom[chosen], _MOST_FREEDOM).astype(float)
+        return Band(anchor + forecasts[:, -1][chosen], wanders * deviation, freedom)
 
 
-# Gives the weights of the earlier runs and the factor by which its variance has grown, if it applies.
-_Method = Callable[[Sequence[Moment], Moment], tuple[Floats, float] | None]
+# Gives the weights of the earlier runs, if it applies.
+_Method = Callable[[Sequence[Moment], Moment], Floats | None]
 
 
 def _evenly(count: int, chosen: Sequence[int]) -> Floats:
     return np.bincount(chosen, minlength=count) / len(chosen)
 
 
-def _level(past: Sequence[Moment], target: Moment) -> tuple[Floats, float]:
-    return np.full(len(past), 1 / len(past)), 1.0
+def _level(past: Sequence[Moment], target: Moment) -> Floats:
+    return np.full(len(past), 1 / len(past))
 
 
-def _latest(runs: int, past: Sequence[Moment], target: Moment) -> tuple[Floats, float]:
-    """A figure that wanders goes on doing so while runs fail."""
-    growth = min(max(target.number - past[-1].number, 1), _FARTHEST)
-    return _evenly(len(past), range(len(past))[-runs:]), growth
+def _latest(runs: int, past: Sequence[Moment], target: Moment) -> Floats:
+    return _evenly(len(past), range(len(past))[-runs:])
 
 
-def _trend(past: Sequence[Moment], target: Moment) -> tuple[Floats, float] | None:
+def _trend(past: Sequence[Moment], target: Moment) -> Floats | None:
     numbers = np.array([moment.number - target.number for moment in past[-_TREND:]], float)
     offsets = numbers - numbers.mean()
     if len(numbers) < 2 or not offsets.any():
         return None
     weights = 1 / len(numbers) - numbers.mean() * offsets / (offsets @ offsets)
-    return np.pad(weights, (len(past) - len(numbers), 0)), 1.0
+    return np.pad(weights, (len(past) - len(numbers), 0))
 
 
-def _season(
-    period: float | None, step: float, past: Sequence[Moment], target: Moment
-) -> tuple[Floats, float] | None:
+def _season(period: float | None, step: float, past: Sequence[Moment], target: Moment) -> Floats | None:
     alike = peers(past, target, period, step)
-    return (_evenly(len(past), alike), 1.0) if alike else None
+    return _evenly(len(past), alike) if alike else None
 
 
-def _both(
-    period: float | None, step: float, past: Sequence[Moment], target: Moment
-) -> tuple[Floats, float] | None:
+def _both(period: float | None, step: float, past: Sequence[Moment], target: Moment) -> Floats | None:
     """The season before, and as much more as the latest runs have gained on theirs."""
     alike = peers(past, target, period, step)[:1]
     latest = range(len(past))[-_RECENT:]
@@ -158,4 +170,4 @@ def _both(
     if not (alike and pairs):
         return None
     runs, before = zip(*pairs, strict=True)
-    return _evenly(len(past), alike) + _evenly(len(past), runs) - _evenly(len(past), before), 1.0
+    return _evenly(len(past), alike) + _evenly(len(past), runs) - _evenly(len(past), before)

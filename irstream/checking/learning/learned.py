@@ -2,27 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
 from itertools import accumulate, pairwise
+from statistics import mode
 from typing import NamedTuple
 
 import numpy as np
 
 from irstream.arrays import Floats
 from irstream.checking.expectation import Band, Expectation
-from irstream.checking.learning.forecast import RUNS_A_WEEK, WEEK, Forecaster, Moment, pace, peers, periods
+from irstream.checking.learning.forecast import (
+    RUNS_A_WEEK,
+    WEEK,
+    Forecaster,
+    Moment,
+    missed,
+    pace,
+    peers,
+    periods,
+)
 from irstream.checking.learning.lesson import Figures, Lesson
 from irstream.checking.learning.trusting import trusted
 from irstream.model.baseline import Baseline
+from irstream.model.reference import Reference
+from irstream.model.roles import MEASUREMENT, having
 from irstream.model.streaks import Records
-from irstream.model.variation import NARROWEST
+from irstream.model.variation import NARROWEST, Course
 from irstream.table.columns import match_columns
 
 _MODELLED_RUNS = 8  # the latest runs, whose rows stand for good rows
 _STAND_INS, _MOST_CELLS = 20_000, 2_000_000
 _SETTLED = 3  # runs of an era, before which its rows are too little known for a mild oddity to fail
+# By how many times its length a column may leave its known range: after one run, and for each run that taught
+# nothing. With less, one false failure keeps the history from learning what would end them.
+_FIRST_DOUBT, _GROWING_DOUBT = 4.0, 0.5
 _UNKNOWN_SHARE = 0.1  # how much a share is taken to vary until two runs show it
 
 
@@ -34,11 +49,11 @@ class Learned(NamedTuple):
     note: str
 
 
-def learn(lessons: Sequence[Lesson], moment: Moment) -> Learned:
+def learn(lessons: Sequence[Lesson], moment: Moment, given: Mapping[str, str]) -> Learned:
     """What a run at this moment is held to, given at least one lesson. They are in order of time.
 
     An accepted run, or one with other columns, begins an era. Only the last era says what is normal, and
-    all say how much runs vary.
+    all say how much runs vary. A column has the role that is `given`, or else the one that most runs saw.
     """
     last = lessons[-1]
     breaks = (later.accepted or not _same_columns(before, later) for before, later in pairwise(lessons))
@@ -46,26 +61,60 @@ def learn(lessons: Sequence[Lesson], moment: Moment) -> Learned:
     era = [lesson.take(_places(lesson, last), last.columns) for lesson in lessons[eras.index(eras[-1]) :]]
     moments = [*(lesson.moment for lesson in lessons), moment]
     forecaster, note = Forecaster(moments, [*eras, eras[-1]]), learning_note(moments)
-    figures = Figures(*np.stack([_aligned(lesson, last) for lesson in lessons], axis=1))
+    figures = Figures(*np.stack([_aligned(lesson.figures, lesson, last) for lesson in lessons], axis=1))
     rows = np.array([[lesson.rows] for lesson in lessons], float)
     units = _units(figures.deviation, eras)
     ones, good = np.ones_like(units), np.minimum(rows, _STAND_INS)
     spreads = np.log(np.maximum(figures.deviation, NARROWEST * units))
     spread_noise = np.sqrt(np.maximum(np.nanmean(figures.kurtosis, axis=0) - 1, 1) / good) / 2
-    flagged = np.array([[lesson.flagged] for lesson in lessons])
+    course = Course(*np.stack([_aligned(lesson.course, lesson, last) for lesson in lessons], axis=1))
+    pointer_noise = np.sqrt(np.maximum(1 - course.east**2 - course.north**2, 0) / (2 * good))
     expectation = Expectation(
         last.columns,
         forecaster.band(figures.mean, units, units / np.sqrt(good)),
         forecaster.band(spreads, ones, spread_noise),
         _shares(forecaster, figures.gaps, rows),
+        (
+            forecaster.band(course.east, ones, pointer_noise),
+            forecaster.band(course.north, ones, pointer_noise),
+        ),
+        np.max([lesson.course.leaps for lesson in era], axis=0),
         reduce(Records.join, (lesson.records for lesson in era)),
-        flagged=_shares(forecaster, flagged, good),
         volume=_volume(lessons, eras, moment),
         learning=bool(note),
         settled=not note and len(era) >= _SETTLED,
         relations=False,
     )
-    return Learned(_baseline(era, moment, pace(moments)), expectation, note)
+    roles = {
+        name: given.get(name) or mode(lesson.roles[at] for lesson in reversed(era))
+        for at, name in enumerate(last.columns)
+    }
+    baseline = _baseline(era, roles, moment, pace(moments))
+    measured = having(list(roles.values()), MEASUREMENT)
+    wanders = not expectation.settled or bool((expectation.wandering & measured).any())
+    wanders = wanders or baseline.reference.wanders
+    doubt = _FIRST_DOUBT / len(era) if not expectation.settled else 0.0
+    doubt = min(doubt + wanders * _GROWING_DOUBT * missed(moments[-1 - len(era) :]), _FIRST_DOUBT)
+    reference = _lenient(replace(baseline.reference, wanders=wanders), era, doubt)
+    expectation = replace(expectation, leaps=expectation.leaps * (1 + doubt))
+    return Learned(replace(baseline, reference=reference), expectation, note)
+
+
+def _lenient(reference: Reference, era: list[Lesson], doubt: float) -> Reference:
+    """No value that a run has taught is bad. While there is `doubt`, only rows far beyond those are."""
+    assert reference.ranges is not None
+    taught = np.hstack([lesson.shape.quantiles for lesson in era])
+    low, high = (
+        np.minimum(reference.ranges.low, taught.min(1)),
+        np.maximum(reference.ranges.high, taught.max(1)),
+    )
+    ranges = replace(reference.ranges, low=low, high=high)
+    if not doubt:
+        return replace(reference, ranges=ranges)
+    shape = reference.shape
+    profile = shape.profile._replace(far_distance=shape.profile.far_distance * (1 + doubt) ** 2)
+    ranges, shape = ranges.widened(np.full(len(low), doubt)), replace(shape, profile=profile)
+    return replace(reference, ranges=ranges, shape=shape, populations=None)
 
 
 def learning_note(moments: Sequence[Moment]) -> str:
@@ -80,7 +129,7 @@ def learning_note(moments: Sequence[Moment]) -> str:
     return f"The history is still learning: with {known} known, only gross faults fail."
 
 
-def _baseline(era: list[Lesson], moment: Moment, step: float) -> Baseline:
+def _baseline(era: list[Lesson], roles: Mapping[str, str], moment: Moment, step: float) -> Baseline:
     """That of stand-ins for the rows of the latest runs, and of those at this place in a season."""
     moments, last = [lesson.moment for lesson in era], era[-1]
     seasonal = {at for period in periods(step) for at in peers(moments, moment, period, step)[:1]}
@@ -88,7 +137,7 @@ def _baseline(era: list[Lesson], moment: Moment, step: float) -> Baseline:
     most = min(_STAND_INS, max(_MOST_CELLS // len(last.columns), 4 * len(last.columns))) // len(chosen)
     rng = np.random.default_rng(0)
     rows = np.concatenate([lesson.shape.stand_ins(max(min(lesson.rows, most), 2), rng) for lesson in chosen])
-    baseline = trusted(rng.permutation(rows), last.columns)
+    baseline = trusted(rows, roles)
     return replace(
         baseline,
         named=last.named,
@@ -142,6 +191,6 @@ def _same_columns(first: Lesson, second: Lesson) -> bool:
     return len(first.columns) == len(second.columns) and -1 not in _places(first, second)
 
 
-def _aligned(lesson: Lesson, last: Lesson) -> Floats:
-    padded = np.pad(np.array(lesson.figures), ((0, 0), (0, 1)), constant_values=np.nan)
+def _aligned(fields: Sequence[Floats], lesson: Lesson, last: Lesson) -> Floats:
+    padded = np.pad(np.array(fields), ((0, 0), (0, 1)), constant_values=np.nan)
     return padded[:, _places(lesson, last)]

@@ -10,8 +10,9 @@ import numpy as np
 from irstream.arrays import Floats
 from irstream.checking.learning.forecast import Moment
 from irstream.checking.learning.shape import Shape
+from irstream.model.roles import checked_roles
 from irstream.model.streaks import Records
-from irstream.model.variation import checked_array
+from irstream.model.variation import Course, checked_array
 
 FEWEST_ROWS = 20  # the summary of fewer would give the rows away
 _LARGEST = 1e150  # its square is still a number
@@ -36,10 +37,12 @@ class Lesson:
         named: Whether those are names, and not positions.
         empty_columns: Those that held no value.
         rows: How many rows it had, good or not.
+        roles: The columns' roles, as given or as this run's values suggest.
         flagged: The share of them that were flagged, and so are not summarised.
         figures: Of each column.
         shape: Of the good rows.
         records: The longest streaks that were not frozen.
+        course: That of the good rows.
         accepted: Whether the user made this run the new normal.
     """
 
@@ -48,10 +51,12 @@ class Lesson:
     named: bool
     empty_columns: tuple[str, ...]
     rows: int
+    roles: tuple[str, ...]
     flagged: float
     figures: Figures
     shape: Shape
     records: Records
+    course: Course
     accepted: bool = False
 
     @staticmethod
@@ -68,19 +73,24 @@ class Lesson:
         return replace(
             self,
             columns=columns,
+            roles=tuple(self.roles[at] for at in positions),
+            course=Course(*(field[positions] for field in self.course)),
             figures=Figures(*(field[positions] for field in self.figures)),
             shape=self.shape.take(positions),
             records=Records(*(field[positions] for field in self.records)),
         )
 
     def to_json(self) -> dict[str, Any]:
-        arrays = self.figures._asdict() | self.shape._asdict() | self.records._asdict()
+        arrays = (
+            self.figures._asdict() | self.shape._asdict() | self.records._asdict() | self.course._asdict()
+        )
         return {
             "moment": self.moment._asdict(),
             "columns": list(self.columns),
             "named": self.named,
             "empty_columns": list(self.empty_columns),
             "rows": self.rows,
+            "roles": list(self.roles),
             "flagged": self.flagged,
             **{name: array.tolist() for name, array in arrays.items()},
         }
@@ -95,10 +105,12 @@ class Lesson:
             bool(stored["named"]),
             tuple(map(str, stored["empty_columns"])),
             int(stored["rows"]),
+            tuple(checked_roles(dict(zip(range(width), stored["roles"], strict=True))).values()),
             float(stored["flagged"]),
             Figures(*(checked_array(stored, name, width) for name in Figures._fields)),
             Shape.from_json(stored, width),
             Records(*(checked_array(stored, name, width) for name in Records._fields)),
+            Course(*(checked_array(stored, name, width) for name in Course._fields)),
             accepted,
         )
         if not (

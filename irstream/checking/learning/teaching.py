@@ -15,7 +15,9 @@ from irstream.checking.learning.lesson import Lesson, figures_of
 from irstream.checking.learning.shape import Shape
 from irstream.checking.learning.trusting import flags, trusted
 from irstream.estimate.sample import Sample
+from irstream.model.roles import ANGLE, having
 from irstream.model.streaks import Streaks
+from irstream.model.variation import Course
 
 
 class Seen(NamedTuple):
@@ -26,6 +28,7 @@ class Seen(NamedTuple):
     streaks: Streaks
     size: int
     named: bool
+    roles: dict[str, str]
     empty_columns: tuple[str, ...] = ()
 
     @property
@@ -34,31 +37,34 @@ class Seen(NamedTuple):
 
     def vouched_for(self) -> Seen:
         """The batch as it would be if the user trusted it."""
-        values, columns = self.sample.values, self.sample.columns
+        values = self.sample.values
         if not Lesson.can_summarise(values):
             return self
-        return self._replace(flagged=flags(values, columns, trusted(values, columns)))
+        return self._replace(flagged=flags(values, self.roles, trusted(values, self.roles)))
 
     def lesson(self, moment: Moment) -> Lesson | None:
         """None if its good rows cannot be summarised."""
         good, columns = self.sample.values[~self.flagged], self.sample.columns
         if not Lesson.can_summarise(good):
             return None
+        roles = tuple(self.roles.values())
         return Lesson(
             moment,
             columns,
             self.named,
             self.empty_columns,
             self.size,
+            roles,
             float(self.flagged.mean()),
             figures_of(good, self.gaps),
             Shape.of(good),
             self.streaks.records(len(columns)),
+            Course.of(good, having(roles, ANGLE)),
         )
 
     def own_standard(self, moment: Moment) -> Learned:
         """With no past run, a batch is held to its own rows, less those that are plainly bad."""
-        baseline = trusted(self.sample.values[~self.flagged], self.sample.columns)
+        baseline = trusted(self.sample.values[~self.flagged], self.roles)
         baseline = replace(baseline, named=self.named, empty_columns=self.empty_columns, epsilon=0.0)
         expected = replace(
             Expectation.of_baseline(baseline, self.size),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -16,22 +17,22 @@ from irstream.observer import Observer, observing
 _GROSS = 3.0  # times the range of the unflagged values, beyond its ends
 
 
-def trusted(values: Floats, columns: tuple[str, ...]) -> Baseline:
-    """The baseline of these rows. Their order says nothing."""
+def trusted(values: Floats, roles: Mapping[str, str]) -> Baseline:
+    """The baseline of these rows. `roles` has each column's name and role."""
     with observing(Observer()):  # a flow wants no task for each step of this
-        return replace(fit_baseline(pd.DataFrame(values, columns=columns)), variation=None)
+        return replace(fit_baseline(pd.DataFrame(values, columns=list(roles)), roles=roles), variation=None)
 
 
-def flags(values: Floats, columns: tuple[str, ...], baseline: Baseline | None) -> Mask:
+def flags(values: Floats, roles: Mapping[str, str], baseline: Baseline | None) -> Mask:
     """Which of these rows are flagged, by a baseline or by the rows alone."""
-    frame = pd.DataFrame(values, columns=columns)
+    frame = pd.DataFrame(values, columns=list(roles))
     with observing(Observer()):
-        return np.asarray(robust_mean(frame, baseline=baseline).flags(frame))
+        return np.asarray(robust_mean(frame, baseline=baseline, roles=roles, missing="keep").flags(frame))
 
 
-def plainly_bad(values: Floats, columns: tuple[str, ...]) -> Mask:
+def plainly_bad(values: Floats, roles: Mapping[str, str]) -> Mask:
     """The rows that are bad whatever is normal for this table. A long tail or a second population is not."""
-    flagged = flags(values, columns, None)
+    flagged = flags(values, roles, None)
     kept = values[~flagged].astype(float)
     low, high = np.fmin.reduce(kept), np.fmax.reduce(kept)
     with np.errstate(over="ignore"):
