@@ -21,7 +21,7 @@ from irstream.formats.decoding.text_columns import TextColumn
 from irstream.formats.decoding.text_table import TextTable
 
 # The text that is parsed side by side. More would keep more threads busy, and hold more memory.
-_WAVE_BYTES = 2**25
+_WAVE_BYTES = 2**24
 
 
 class _Parsed(NamedTuple):

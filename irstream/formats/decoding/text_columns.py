@@ -61,7 +61,7 @@ class TextColumn:
             self._mark = self._choose_mark(texts)
         values = self._parse_plain(texts)
         if values is None:
-            values = self._parse_mixed(pc.utf8_trim_whitespace(texts), places)
+            values = self._parse_mixed(texts, places)
         self.numbers += int(np.count_nonzero(values == values))
         if self._unclear and self.numbers > self.typos:
             raise InputError(
@@ -175,9 +175,12 @@ class TextColumn:
             return texts.cast(pa.float64()).to_numpy(zero_copy_only=False)
         return None
 
-    def _parse_mixed(self, texts: pa.Array, places: NDArray[np.integer]) -> NDArray[np.float64]:
+    def _parse_mixed(self, cells: pa.Array, places: NDArray[np.integer]) -> NDArray[np.float64]:
+        """Each distinct text is looked at once."""
         mark = self._mark or self._file_mark or "."
-        texts = texts.fill_null("")
+        coded = cells.fill_null("").dictionary_encode()
+        texts, codes = pc.utf8_trim_whitespace(coded.dictionary), coded.indices.to_numpy()
+        counts = np.bincount(codes, minlength=len(texts))
         values = np.full(len(texts), np.nan)
         filled = ~_mask(pc.is_in(pc.utf8_lower(texts), self._no_number))
         plain = filled & _mask(pc.match_substring_regex(texts, _PLAIN[mark]))
@@ -186,18 +189,18 @@ class TextColumn:
         short = pc.binary_length(texts).to_numpy() <= spellings.LONGEST_NUMBER
         odd = filled & short & ~plain & ~dates & _mask(pc.match_substring_regex(texts, _POSSIBLE))
         if odd.any():
-            coded = texts.filter(odd).dictionary_encode()
-            numbers = [spellings.read_number(text, mark) for text in coded.dictionary.to_pylist()]
+            numbers = [spellings.read_number(text, mark) for text in texts.filter(odd).to_pylist()]
             self._units.update(number.unit for number in numbers if number and number.unit)
-            values[odd] = np.array([n.value if n else np.nan for n in numbers])[coded.indices.to_numpy()]
-        typos = np.flatnonzero(filled & np.isnan(values))
-        self.typos += len(typos)
-        self._dates += int(dates.sum())
-        for bias, pattern in _CENSORED.items() if len(typos) else ():
-            self._censored[bias] += int(_mask(pc.match_substring_regex(texts.take(typos), pattern)).sum())
-        if len(typos) and self.first_typo is None:
-            self.first_typo = int(places[typos[0]]), texts[typos[0]].as_py()[:100]
-        return values
+            values[odd] = [number.value if number else np.nan for number in numbers]
+        self._dates += int(counts[dates].sum())
+        if (typos := filled & np.isnan(values)).any():
+            self.typos += int(counts[typos].sum())
+            for bias, pattern in _CENSORED.items():
+                censored = _mask(pc.match_substring_regex(texts.filter(typos), pattern))
+                self._censored[bias] += int(counts[typos][censored].sum())
+            first = typos[codes].argmax()
+            self.first_typo = self.first_typo or (int(places[first]), texts[codes[first]].as_py()[:100])
+        return values[codes]
 
 
 def _may_hold(texts: pa.Array, letters: bytes) -> bool:
