@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 
 import irstream
 from irstream.errors import InputError
-from irstream.formats.jsonl import reading
+from irstream.formats.jsonl import batches, reading
 from tests.formats.reading import labels_of, opened, read, values_of
 
 NAN = np.nan
@@ -120,3 +120,32 @@ def test_rows_that_a_crash_turned_to_zeros_are_missed_aloud(save, start):
     rows = opened(save(CLEAN + CLEAN[:start] + "\0" * (stop - start) + CLEAN[stop:]))
     assert "first on line 4" in rows.warnings[0]
     assert_array_equal(values_of(rows), [*VALUES, [NAN, NAN], VALUES[2]])
+
+
+def test_arrow_reads_lines_exactly_as_they_are_read_one_by_one(save, monkeypatch):
+    def outcome(path, by):
+        rows = opened(path, by=by, missing_values=[3])
+        return rows.columns, rows.left_out, rows.warnings, values_of(rows).tobytes(), labels_of(rows)
+
+    def line(x="0.1", t='"a"', inner='{"z": 3}', end="}"):
+        return f'{{"id": 9007199254740993, "x": {x}, "t": {t}, "q": "1,5", "ok": true, "in": {inner}{end}'
+
+    odd = [
+        *(
+            line(x=x)
+            for x in ("null", "1e999", "-0.0", "-Infinity", "1" * 400, '"2"', "true", "[1]", "01", "")
+        ),
+        *(line(t=t) for t in ("null", '"null"', '"2020-01-01"', '"\\ud800"', '"\t"', "5")),
+        *(line(inner=inner) for inner in ("null", "{}", "4", '{"z": 1, "z": 2}', '{"z": null, "z": 2}')),
+        *(line(end=end) for end in (', "more": 1}', ', "in.z": 1}', "},", "}" + line(), "\n}")),
+        line().replace('"x": 0.1, ', ""),
+    ]
+    monkeypatch.setattr(reading, "_BATCH_ROWS", 4)
+    assert batches._alike([line() + "\n", line(x="null")]) is not None
+    for text in odd:
+        for at, by in ((4, "id"), (5, "t")):
+            path = save("\n".join([*[line()] * at, text, *[line()] * 4]))
+            with monkeypatch.context() as patch:
+                patch.setattr(batches, "_alike", lambda texts: None)
+                expected = outcome(path, by)
+            assert outcome(path, by) == expected, text

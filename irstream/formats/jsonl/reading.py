@@ -17,9 +17,10 @@ from irstream import storage
 from irstream.errors import InputError
 from irstream.formats.csv.dialect import find_encoding
 from irstream.formats.csv.origin import CsvOrigin
-from irstream.formats.csv.records import open_bytes, open_lines, repair
+from irstream.formats.csv.records import Record, open_bytes, open_lines, repair
 from irstream.formats.decoding.text_columns import TextColumn
 from irstream.formats.decoding.text_table import TextTable
+from irstream.formats.jsonl.batches import Batch
 from irstream.formats.jsonl.lines import cells_of, json_rows
 from irstream.table import columns
 from irstream.table.options import ReadOptions
@@ -32,8 +33,6 @@ _BATCH_ROWS = 2**13
 _MOST_KEYS = 4 * columns.MATRIX_COLUMNS
 _LIST = "[…]"
 _NUMBERS = {float, int, bool, type(None)}
-
-Batch = tuple[NDArray[np.integer], list[dict[str, Any]]]
 
 
 def open_json_lines(location: str, compression: str | None, options: ReadOptions) -> Rows:
@@ -77,30 +76,24 @@ class _Scan:
         return [key for key, has_value in self.keys.items() if has_value or key not in outer]
 
     def batches(self) -> Iterator[Batch]:
-        lines: list[int] = []
-        records: list[dict[str, Any]] = []
-        size, cells = 0, None
-        for line, text, _ in json_rows(self.origin):
-            if size >= _BATCH_BYTES or len(lines) >= _BATCH_ROWS:
-                yield self._noted(lines, records)
-                lines, records, size = [], [], 0
-            cells, size = cells_of(text), size + len(text)
-            self._repaired |= repair(text) != text
-            if cells is None:
-                self._broken, self._first_broken = self._broken + 1, self._first_broken or line
-                if not text.endswith(("\n", "\r")):
-                    self.origin = replace(self.origin, open_ended=True)
-            else:
-                self._sound += 1
-            lines.append(line)
-            records.append(cells or {})
-        if not lines:
+        records: list[Record] = []
+        size = 0
+        for record in json_rows(self.origin):
+            if size >= _BATCH_BYTES or len(records) >= _BATCH_ROWS:
+                yield self._noted(Batch(records))
+                records, size = [], 0
+            records.append(record)
+            size += len(record.text)
+        if not records:
             raise columns.no_rows(self._source)
+        last = cells_of(records[-1].text)
+        if last is None and not records[-1].text.endswith(("\n", "\r")):
+            self.origin = replace(self.origin, open_ended=True)
         # One line that holds all of a table has its columns or rows within it.
-        nested = any("." in key or type(value) is list for key, value in (cells or {}).items())
-        if self._sound + self._broken == 1 and nested:
+        nested = any("." in key or type(value) is list for key, value in (last or {}).items())
+        if self._sound + self._broken + len(records) == 1 and nested:
             raise self._not_lines("its only line holds a whole document")
-        yield self._noted(lines, records)
+        yield self._noted(Batch(records))
 
     def notes(self, chosen: Iterable[str]) -> Iterator[str]:
         if self._broken:
@@ -118,14 +111,18 @@ class _Scan:
                 "If names or labels look wrong, set --encoding."
             )
 
-    def _noted(self, lines: list[int], records: list[dict[str, Any]]) -> Batch:
+    def _noted(self, batch: Batch) -> Batch:
+        broken = batch.broken()
+        self._sound, self._broken = self._sound + len(batch.lines) - len(broken), self._broken + len(broken)
+        self._first_broken = self._first_broken or min(broken, default=0)
+        self._repaired = self._repaired or any(repair(text) != text for text in batch.texts)
         if self._broken > self._sound:
             raise self._not_lines(f"line {self._first_broken:,}, like most, is not one whole object")
-        self._counts.update(chain.from_iterable(records))
+        self._counts.update(batch.key_counts())
         columns.check_width(len(self._counts), self._source, _MOST_KEYS)
         for key in self._counts:
-            self.keys[key] = self.keys.get(key) or any(one.get(key) is not None for one in records)
-        return np.array(lines), records
+            self.keys[key] = self.keys.get(key) or batch.has_value(key)
+        return batch
 
     def _not_lines(self, cause: str) -> InputError:
         return InputError(
@@ -138,14 +135,11 @@ def _parse(scan: _Scan, batches: Iterable[Batch], table: TextTable) -> Rows | No
     """The rows, or None as soon as the file has other columns than the table."""
     names, (positions, by, _) = table.names, table.choice
     texts = {at: TextColumn(names[at], table.options) for at in positions}
-    for lines, records in batches:
+    for batch in batches:
         if scan.names() != names:
             return None
-        cells = {
-            at: [record.get(names[at]) for record in records] for at in (*positions, by) if at is not None
-        }
-        values = [_numbers(cells[at], lines, text, table.options) for at, text in texts.items()]
-        table.add(values, None if by is None else _texts(cells[by]))
+        values = [_values(batch, names[at], text, table.options) for at, text in texts.items()]
+        table.add(values, None if by is None else _labels(batch, names[by]))
     rows = table.rows(texts, "Check the input, and --decimal.")
     lists = {names[at] for at, text in texts.items() if text.first_typo and text.first_typo[1] == _LIST}
     return replace(
@@ -156,10 +150,27 @@ def _parse(scan: _Scan, batches: Iterable[Batch], table: TextTable) -> Rows | No
     )
 
 
-def _numbers(
-    cells: list[Any], lines: NDArray[np.integer], text: TextColumn, options: ReadOptions
-) -> NDArray[np.floating]:
+def _labels(batch: Batch, key: str) -> pa.Array:
+    column = batch.column(key)
+    if column is not None and pa.types.is_string(column.type):
+        return column.cast(pa.large_string())
+    return _texts(batch.cells(key))  # as a float, a long id would lose digits
+
+
+def _values(batch: Batch, key: str, text: TextColumn, options: ReadOptions) -> NDArray[np.floating]:
     """JSON's own numbers are taken as they are. Only its strings can have a decimal comma, or a typo."""
+    column = batch.column(key)
+    if column is None:
+        values = _mixed(batch.cells(key), batch.lines, text)
+    elif pa.types.is_string(column.type):
+        values = text.parse(column.cast(pa.large_string()), batch.lines)
+    else:
+        values = column.cast(pa.float64()).to_numpy(zero_copy_only=False)
+        text.numbers += int(np.count_nonzero(values == values))
+    return as_floats(values, options.missing_numbers)
+
+
+def _mixed(cells: list[Any], lines: NDArray[np.integer], text: TextColumn) -> NDArray[np.floating]:
     spelt = np.zeros(len(cells), bool)
     if not _NUMBERS.issuperset(map(type, cells)):
         spelt = np.array([type(cell) not in _NUMBERS for cell in cells])
@@ -175,7 +186,7 @@ def _numbers(
     text.numbers += int(np.count_nonzero(values == values))
     if spelt.any():
         values[spelt] = text.parse(_texts([cells[at] for at in np.flatnonzero(spelt)]), lines[spelt])
-    return as_floats(values, options.missing_numbers)
+    return values
 
 
 def _texts(cells: list[Any]) -> pa.Array:
