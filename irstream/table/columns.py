@@ -130,7 +130,8 @@ def match_columns(wanted: Sequence[str], available: Sequence[str]) -> list[int |
     Exact matches come first. The names left over match if they differ only in case and spaces, and only
     one column does so.
     """
-    exact = {name: position for position, name in reversed(list(enumerate(available)))}
+    sought = set(wanted)
+    exact = dict(reversed([(name, at) for at, name in enumerate(available) if name in sought]))
     found = [exact.get(name) for name in wanted]
     if None not in found:
         return found
