@@ -66,13 +66,11 @@ class Survey:
         if np.isfinite(mean).all():
             return Surveyed(count, np.zeros(width, np.int64), count, mean, values[drawn])
         gaps = ~np.isfinite(values)
-        rows, columns = np.divmod(np.flatnonzero(gaps), width)
-        missing, lacking = np.bincount(columns, minlength=width), np.bincount(rows, minlength=count)
+        missing, lacking = (np.einsum(f"ij->{axis}", gaps, dtype=np.int32).astype(np.int64) for axis in "ji")
         complete = lacking == np.count_nonzero(missing == count)
         zeroed = without_nan(values, gaps)
         cell_mean = _mean(zeroed, count - missing)
-        zeroed[~complete] = 0
-        mean = _mean(zeroed, complete.sum())
+        mean = cell_mean if complete.all() else _mean(zeroed.compress(complete, axis=0), complete.sum())
         blank = int(np.count_nonzero(lacking == width))
         return Surveyed(count, missing, int(complete.sum()), mean, values[drawn], cell_mean, blank)
 

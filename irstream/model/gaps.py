@@ -14,6 +14,7 @@ _DRAWS = 1021
 _LEAST_RIDGE = 1e-3  # far below the ridge of whitening, so that a filled cell breaks no relation
 _ROUNDS = 4
 _SYSTEM_CELLS = 2**21
+_FEW_GAPS = 10
 _SHARED = 16  # so many rows with the same gaps are worth one solve of their own
 
 
@@ -39,8 +40,12 @@ class Admission:
 
     def rows(self, present: Mask) -> Mask:
         """Which rows are used, from which of their cells have a value."""
+        if self.keeps_gaps:  # the first column settles it for most rows
+            used = np.asarray(present[:, :1].any(1))
+            used[~used] = present[~used].any(1)
+            return used
         gaps = np.bincount(np.flatnonzero(~present) // max(present.shape[1], 1), minlength=len(present))
-        return gaps < (present.shape[1] if self.keeps_gaps else 1)
+        return np.asarray(gaps == 0)
 
     def __call__(self, values: Floats) -> Admitted:
         present, used = np.isfinite(values), None
@@ -89,40 +94,63 @@ class Filler:
             return standard
         with np.errstate(over="ignore"):
             keys = row_keys(np.fmax(values.astype(np.float32, copy=False), np.float32(-np.inf)))
-        draws = self.draws.astype(standard.dtype)[(keys >> np.uint64(32)) % np.uint64(_DRAWS)]
-        return predicted(standard, gaps, self.centre, self.precision, draws)
+        picks = ((keys >> np.uint64(32)) % np.uint64(_DRAWS)).astype(np.intp)
+        return predicted(standard, gaps, self.centre, self.precision, (self.draws, picks))
 
 
-@np.errstate(over="ignore", invalid="ignore")
+@np.errstate(over="ignore", invalid="ignore", divide="ignore")
 def predicted(
-    points: Floats, gaps: Mask, centre: Floats, precision: Floats, draws: Floats | float = 0
+    points: Floats,
+    gaps: Mask,
+    centre: Floats,
+    precision: Floats,
+    draws: tuple[Floats, Integers] | None = None,
 ) -> Floats:
-    """The points with their `gaps` set to the conditional mean. `centre` may have a row for each point."""
+    """The points with their `gaps` set to the conditional mean. `centre` may have a row for each point.
+
+    `draws` are noise to add, and which of its rows each point gets.
+    """
     width, dtype = points.shape[1], points.dtype
     places = np.flatnonzero(gaps)
     offsets = np.subtract(points, centre, dtype=dtype, order="C")
     offsets.ravel()[places] = 0
     precision = precision.astype(dtype)
-    pulls = (draws - offsets @ precision).ravel()[places]
-    rows, columns = np.divmod(places, width)
-    counts = np.bincount(rows)[rows]
-    for count in np.flatnonzero(np.bincount(counts)):
-        chosen = np.flatnonzero(counts == count)
-        pulls[chosen] = _solve(
-            precision, columns[chosen].reshape(-1, count), pulls[chosen].reshape(-1, count)
-        ).ravel()
-    filled = np.array(points, order="C")
+    pulls, rows = -(offsets @ precision).take(places), places // max(width, 1)
+    columns, counts = places - rows * width, np.bincount(rows)
+    if draws is not None:
+        pulls += draws[0].take(draws[1][rows] * width + columns)
+    firsts = counts.cumsum() - counts
+    for count in np.flatnonzero(np.bincount(counts)[1:]) + 1:
+        chosen = firsts[counts == count] + np.arange(count)[:, None]
+        if count <= _FEW_GAPS:
+            pulls[chosen] = _eliminate(precision, columns[chosen], pulls[chosen])
+        else:
+            pulls[chosen.T] = _solve(precision, columns[chosen.T], pulls[chosen.T])
+    filled = offsets
+    filled[...] = points
     filled.ravel()[places] = pulls + (centre[columns] if centre.ndim == 1 else centre[rows, columns])
     return filled
+
+
+def _eliminate(precision: Floats, columns: Integers, pulls: Floats) -> Floats:
+    """`_solve` for many small systems, one a column. LAPACK would spend its time in being called."""
+    count = len(columns)
+    upper = [precision.take(columns[at] * len(precision) + columns[at:]) for at in range(count)]
+    for at in range(count - 1):
+        factors = upper[at][1:] / upper[at][0]
+        pulls[at + 1 :] -= factors * pulls[at]
+        for below, factor in enumerate(factors, 1):
+            upper[at + below] -= factor * upper[at][below:]
+    for at in reversed(range(count)):
+        pulls[at] = (pulls[at] - (upper[at][1:] * pulls[at + 1 :]).sum(0)) / upper[at][0]
+    return pulls
 
 
 def _solve(precision: Floats, columns: Integers, pulls: Floats) -> Floats:
     """For each row, solve the system that its `columns` pick from the precision matrix."""
     count = columns.shape[1]
-    if count == 1:
-        return pulls / precision.diagonal()[columns]
     _, kinds, sizes = np.unique(row_keys(columns), return_inverse=True, return_counts=True)
-    for kind in np.flatnonzero(sizes * count**2 >= _SHARED**3) if count > 4 else ():
+    for kind in np.flatnonzero(sizes * count**2 >= _SHARED**3):
         rows = np.flatnonzero(kinds == kind)
         pulls[rows] = np.linalg.solve(precision[np.ix_(columns[rows[0]], columns[rows[0]])], pulls[rows].T).T
         sizes[kind] = 0
@@ -150,8 +178,7 @@ def moments_despite_gaps(standard: Floats) -> tuple[Floats, Floats]:
 
 def without_nan(values: Floats, gaps: Mask) -> Floats:
     """A copy with 0 in the gaps."""
-    zeroed = np.array(values, order="C")
-    zeroed.ravel()[np.flatnonzero(gaps)] = 0
+    zeroed: Floats = np.multiply(values.view(f"i{values.itemsize}"), ~gaps, order="C").view(values.dtype)
     return zeroed
 
 

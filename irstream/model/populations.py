@@ -117,9 +117,12 @@ class Populations:
 
     @np.errstate(over="ignore", invalid="ignore")
     def _features(self, values: Floats) -> Floats:
-        plain = np.where(self.slopes, (values - self.anchor) * self.slopes, 0)
-        scores = np.where(self.weights, self.scales(values) * self.weights, 0)
-        return np.clip(plain + scores, -_FARTHEST, _FARTHEST)
+        features, scored = values - self.anchor, np.flatnonzero(self.weights)
+        features *= self.slopes
+        features[:, self.slopes == 0] = 0
+        scores = self.scales.take(scored.tolist())(values[:, scored].astype(float))
+        features[:, scored] += scores * self.weights[scored]
+        return features.clip(-_FARTHEST, _FARTHEST, out=features)
 
     def _distances(self, features: Floats) -> Floats:
         gaps = np.isnan(features)

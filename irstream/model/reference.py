@@ -84,7 +84,9 @@ def fit_reference(
 ) -> Reference:
     """From a sample of good rows in their order, their shape in their `own` units, and all rows' extremes."""
     columns, aimless = columns_of(values), having(roles, IDENTIFIER, ANGLE)
-    curves = [LEVEL if level else curve_of(one) for one, level in zip(columns, aimless, strict=True)]
+    curves = [
+        LEVEL if level else curve_of(one, len(columns)) for one, level in zip(columns, aimless, strict=True)
+    ]
     scales = Scales(tuple(curves))
     scaled, shape, populations = scales(values), own, None
     if scales.curved.any():

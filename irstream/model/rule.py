@@ -58,6 +58,25 @@ class Quadratic:
 
 
 @dataclass(frozen=True, eq=False)
+class Ellipsoid:
+    """A squared Mahalanobis `distance` that is exact only from `near` on, where a screen can act.
+
+    Below that it gives the ball's, which is no less and spares most points a product with a p × p matrix.
+    """
+
+    distance: Quadratic
+    near: float
+
+    def __call__(self, points: Floats, norms: Floats) -> Floats:
+        scores = self.distance.gains.max() * Quadratic.distance(self.distance.centre)(points, norms)
+        far = np.flatnonzero(~(scores < 0.99 * self.near))
+        if 2 * len(far) > len(points):
+            return self.distance(points, norms)
+        scores[far] = self.distance(points[far], norms[far])
+        return scores
+
+
+@dataclass(frozen=True, eq=False)
 class Projection:
     """The score that cuts off a half-space: how far a point lies from `centre` along the unit `axis`."""
 

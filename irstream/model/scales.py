@@ -51,15 +51,18 @@ class Scales:
         """The rows on these scales. A gap stays one, except in a level column."""
         if not any(self.curves):
             return values
-        scaled = np.array(values.T, float, order="C")
-        for cells, curve in zip(scaled, self.curves, strict=True):
+        scaled = values.copy()
+        for column, curve in enumerate(self.curves):
             if curve is not None:
-                cells[:] = np.interp(cells, *curve) if len(curve.knots) > 1 else 0
-        return scaled.T
+                scaled[:, column] = np.interp(values[:, column], *curve) if len(curve.knots) > 1 else 0
+        return scaled
 
 
-def curve_of(column: Column) -> Curve | None:
-    """The column's normal scores, or None if it is Gaussian as it stands. Ties share their middle rank."""
+def curve_of(column: Column, among: int = 1) -> Curve | None:
+    """The column's normal scores, or None if it is Gaussian as it stands. Ties share their middle rank.
+
+    The more columns it is `among`, the further one of them strays by chance.
+    """
     from scipy.special import ndtr, ndtri
 
     ordered, count = column.ordered, len(column)
@@ -73,5 +76,6 @@ def curve_of(column: Column) -> Curve | None:
     standard = (knots - ordered.mean()) / ordered.std()
     noise = np.sqrt(2 * np.pi * shares * (1 - shares) / count) * np.exp(scores**2 / 2)
     tied = (highs - lows).max() > max(count / 10, 2)
-    straight = not tied and (np.abs(standard - scores) <= _STRAIGHT + 3 * noise).all()
+    chance = max(3, 1.5 + np.log10(among) * 1.5) * noise
+    straight = not tied and (np.abs(standard - scores) <= _STRAIGHT + chance).all()
     return None if straight else Curve(knots, scores)

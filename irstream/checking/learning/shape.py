@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
-from scipy.stats import rankdata
 
 from irstream.arrays import Floats, squared_norms
 from irstream.model.variation import checked_array
@@ -34,6 +33,8 @@ class Shape(NamedTuple):
     @classmethod
     def of(cls, values: Floats) -> Shape:
         """That of some rows. They may have gaps, but each column has a value."""
+        from scipy.stats import rankdata  # which takes a second, and a check with a baseline does without
+
         ordered = np.sort(np.where(np.isfinite(values), values, np.nan), axis=0)
         places = np.rint(SHARES[:, None] * (np.isfinite(ordered).sum(0) - 1)).astype(int)
         values = values[:: -(-len(values) // max(_MOST_CELLS // values.shape[1], 500))]

@@ -8,7 +8,7 @@ from irstream.estimate.loop import Run
 from irstream.estimate.screens.cluster import SMALL, room
 from irstream.estimate.screens.core import Core
 from irstream.estimate.screens.stage import Proposal, Stage
-from irstream.model.rule import Quadratic
+from irstream.model.rule import Ellipsoid, Quadratic
 from irstream.model.tails import tail_limit, valleys
 
 _OFF_CORE = 15.0  # squared standard deviations
@@ -44,4 +44,4 @@ def off_core(stage: Stage, core: Core) -> Proposal | None:
     limits = [
         limit for limit, most in options if np.mean(distances > limit) <= most and core.is_gaussian(limit)
     ]
-    return Proposal(core.score(), min(limits)) if limits else None
+    return Proposal(Ellipsoid(core.score(), min(limits)), min(limits)) if limits else None
