@@ -165,10 +165,12 @@ def test_new_rows_follow_the_snapshots(catalogue, lake):
 
     new = Follower(lake)
     assert (new(), new()) == ([*range(200)], [])
-    lake.append(numbered(200, 300))
+    lake.overwrite(numbered(0, 205))
+    assert new() == [*range(200, 205)]
+    lake.append(numbered(205, 300))
     lake.overwrite(lake.scan().to_arrow())  # the only compaction that pyiceberg has
     lake.delete("n < 10 or n >= 290")
-    assert new() == [*range(200, 290)]
+    assert new() == [*range(205, 290)]
     lake.append(numbered(300, 310))
     expire()
     assert (new(), new.warnings) == ([*range(300, 310)], "")
@@ -179,6 +181,21 @@ def test_new_rows_follow_the_snapshots(catalogue, lake):
     new.data = catalogue.create_table("db.other", numbered(0, 1).schema)
     with pytest.raises(InputError, match="another table"):
         new()
+
+
+def test_a_compaction_of_old_rows_needs_none_of_its_files(lake):
+    new = Follower(lake)
+    new()
+    (old,) = (task.file for task in lake.scan().plan_files())
+    copy = manifest.DataFile(*old)
+    copy[1], copy.spec_id = f"{old.file_path}.copy", 0
+    with lake.transaction() as transaction, transaction.update_snapshot().overwrite() as update:
+        update.delete_data_file(old).append_data_file(copy)
+    shutil.move(old.file_path.removeprefix("file://"), copy.file_path.removeprefix("file://"))
+    lake.append(numbered(200, 210))
+    new.data = Path(lake.metadata_location.removeprefix("file://"))
+    new.data.write_text(new.data.read_text().replace('"overwrite"', '"replace"'))  # as Spark calls it
+    assert (new(), new.warnings) == ([*range(200, 210)], "")
 
 
 def test_clean_is_refused_and_its_remedy_works(lake, tmp_path):

@@ -7,6 +7,7 @@ import io
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from types import SimpleNamespace
 from typing import Any
 
@@ -94,9 +95,6 @@ class Manifests:
             for file in files:
                 self._check_readable(file)
             data = [file for file in files if file.content == DataFileContent.DATA]
-            said = current and current.summary and current.summary.get("total-data-files")
-            if said and int(said) > len(data):
-                raise ValueError(f"its manifests list {len(data):,} of its {said} files")
             deletes = [file for file in files if file.content != DataFileContent.DATA]
             found = [self._file(file, deletes) for file in data]
             return Snapshot(storage.redact(self.root), self._columns, found, self.options, self.warnings)
@@ -118,7 +116,12 @@ class Manifests:
             listed = [self._listed(one) for one in chain]
             # A rewrite drops the rows that such files name, and is then no mere compaction.
             deletes = any(manifest.content == ManifestContent.DELETES for own in listed for manifest in own)
-            return [self._commit(one, own, deletes) for one, own in zip(chain, listed, strict=True)]
+            commits = [self._commit(one, own, deletes) for one, own in zip(chain, listed, strict=True)]
+        # pyiceberg overwrites by a delete and then an append, which may bring the same rows back.
+        for at, (one, following) in enumerate(pairwise(chain)):
+            if (_operation(one), _operation(following)) == ("delete", "append"):
+                commits[at] = commits[at]._replace(kind="write")
+        return commits
 
     def _commit(self, snapshot: Any, manifests: Sequence[Any], deletes: bool) -> Commit:
         own = (manifest for manifest in manifests if manifest.added_snapshot_id == snapshot.snapshot_id)
@@ -132,7 +135,7 @@ class Manifests:
             [self._file(entry.data_file, ()) for entry in entries if entry.status == status]
             for status in (ManifestEntryStatus.ADDED, ManifestEntryStatus.DELETED)
         ]
-        operation = snapshot.summary and snapshot.summary.operation.value
+        operation = _operation(snapshot)
         if operation == "replace" and not deletes:
             return Commit("compaction", *files)
         return Commit("delete" if operation in ("replace", "delete") else "write", *files)
@@ -211,6 +214,10 @@ class Manifests:
             _stored(self._fields, mapping.root if mapping else None),
             tuple(self._keys(self.metadata.default_spec_id).values()),
         )
+
+
+def _operation(snapshot: Any) -> str | None:
+    return None if snapshot.summary is None else str(snapshot.summary.operation.value)
 
 
 def _scalar(value: Any, kind: pa.DataType) -> pa.Scalar:
