@@ -14,6 +14,7 @@ from irstream.estimate.group import BY_COLUMN, Group, estimate_group
 from irstream.estimate.grouped import Groups
 from irstream.estimate.request import Request
 from irstream.estimate.sample import empty_warning
+from irstream.estimate.stacked import settle_plain_groups
 from irstream.formats.opening import open_rows
 from irstream.model.baseline import Baseline
 from irstream.storage import Location
@@ -64,7 +65,8 @@ def robust_mean_by(
     )
     request, rows = request.bind(open_rows(data, request.grouping(options)))
     groups = Groups(rows)
-    table, empty = _table(groups.map(partial(_lines, request)), rows.columns)
+    found = groups.map(partial(_lines, request), at_once=partial(settle_plain_groups, request, rows.columns))
+    table, empty = _table(found, rows.columns)
     warnings = list(rows.warnings)
     if empty:  # said once for the table, not once a group
         warnings.append(empty_warning(empty))
