@@ -38,7 +38,12 @@ def with_junk(value, rng):
 
 @pytest.mark.parametrize(
     ("kind", "version", "load"),
-    [("baseline", 1, load_baseline), ("checkpoint", 1, load_checkpoint), ("checkpoint", 2, load_checkpoint)],
+    [
+        ("baseline", 1, load_baseline),
+        ("baseline-groups", 2, load_baseline),
+        ("checkpoint", 1, load_checkpoint),
+        ("checkpoint", 2, load_checkpoint),
+    ],
 )
 def test_damage_gives_a_result_or_our_error(kind, version, load, tmp_path):
     rng, raw = np.random.default_rng(0), (SAMPLES / f"{kind}-v{version}.json").read_bytes()
@@ -51,7 +56,7 @@ def test_damage_gives_a_result_or_our_error(kind, version, load, tmp_path):
         start, length = rng.integers(len(raw)), rng.integers(5)
         changed = with_junk(content, rng)
         # This one has a valid checksum.
-        resealed = documents.encode(kind, version, changed if isinstance(changed, dict) else {})
+        resealed = documents.encode(kind.split("-")[0], version, changed if isinstance(changed, dict) else {})
         for damaged in (raw[:start] + rng.bytes(length) + raw[start + length :], raw[:start], resealed):
             try:
                 load(damaged, tmp_path)

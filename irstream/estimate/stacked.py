@@ -33,7 +33,7 @@ _STACK_CELLS = 200_000  # stay in the cache
 _SURELY_NEAR, _NEAR, _APART = 3.8, 4.7, 6.5
 _MOST_APART = 0.2
 _RARE = 2e-5  # the share of a cloud's rows that lie beyond its edge
-# Standard errors by which a deviation may exceed that of the middle half: in a column, and on the widest axis.
+# Standard errors by which a deviation may exceed that of the middle half: in a column; on the widest axis.
 _LUMPY_COLUMN, _LUMPY_AXIS = 4.0, 2.8
 _REPEATS, _COPIES = 3, 10  # of a far value, which may then be a code; of a row
 _MEDIAN_OFFSET = 0.6745  # of a Gaussian
@@ -46,7 +46,7 @@ def settle_plain_groups(request: Request, columns: tuple[str, ...], gathered: Ga
     if not default or width > _MOST_COLUMNS:
         return {}
     samples = dict(_samples(gathered, columns, settings.missing))
-    groups = {}
+    groups: dict[Any, Group] = {}
     for labels in _stacks(samples, width):
         stack = [samples[label] for label in labels]
         roles = infer_roles(columns, stack[-1].values, settings.roles)
@@ -63,7 +63,10 @@ def _samples(gathered: Gathered, columns: tuple[str, ...], missing: str) -> Iter
     labels, edges, values, _ = gathered
     with np.errstate(over="ignore", invalid="ignore"):
         means = np.add.reduceat(values, edges[:-1]) / np.diff(edges)[:, None]
-    fewest, complete = max(_FEWEST_ROWS, _ROWS_PER_COLUMN * len(columns)), np.isfinite(means).all(1)
+    fewest, complete = (
+        max(_FEWEST_ROWS, _ROWS_PER_COLUMN * len(columns)),
+        np.asarray(np.isfinite(means).all(1)),
+    )
     for at, (start, stop) in enumerate(pairwise(edges.tolist())):
         rows, size = values[start:stop], stop - start
         if not fewest <= size <= _MOST_ROWS:

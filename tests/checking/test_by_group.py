@@ -1,4 +1,5 @@
 import json
+import shutil
 from collections import Counter
 
 import numpy as np
@@ -6,9 +7,11 @@ import pandas as pd
 import pytest
 
 import irstream
+from irstream import documents
 from irstream.estimate import grouped
 from irstream.observer import Observer, observing
 from tests.shops import scale_prices, shops
+from tests.test_documents import SAMPLES, with_junk
 
 SIZES = [400] * 4 + [12, 1]
 
@@ -175,6 +178,34 @@ def test_a_history_learns_each_group_and_accepts_a_change_in_one(tmp_path):
     irstream.accept(history)
     assert check(10, dearer).status == "pass"
     assert ("schema", "fail", ["s1"]) in found(check(11, lambda batch: dearer(batch).query("shop != 's1'")))
+
+
+def test_stored_samples_still_serve(tmp_path):
+    """They were made by fit_baseline on shops([120, 120, 8]), and by check on shops([60, 60])."""
+    history = shutil.copytree(SAMPLES / "history-2-groups", tmp_path / "runs")
+    for sizes, standard in (
+        ([120, 120, 8], {"baseline": SAMPLES / "baseline-groups-v2.json"}),
+        ([60, 60], {"by": "shop", "history": history}),
+    ):
+        batch = shops(sizes, seed=1)
+        scale_prices(batch, "s0", sizes[0], 100)
+        verdict = irstream.check(batch, **standard)
+        assert [line["status"] for line in verdict.groups] == ["fail", *["pass"] * (len(sizes) - 1)]
+
+
+def test_damage_to_a_runs_groups_is_a_warning_at_most(tmp_path):
+    (sample,) = (SAMPLES / "history-2-groups").iterdir()
+    rng, content = np.random.default_rng(0), json.loads(sample.read_bytes())
+    content = {key: content[key] for key in content.keys() - {"format", "version", "checksum"}}
+    warned = 0
+    for trial in range(12):
+        verdict = content["verdict"] | {"groups": with_junk(content["verdict"]["groups"], rng)}
+        (folder := tmp_path / str(trial)).mkdir()
+        (folder / sample.name).write_bytes(documents.encode("history", 2, content | {"verdict": verdict}))
+        warned += "cannot be read" in " ".join(
+            irstream.check(shops([9, 9]), by="shop", history=folder).warnings
+        )
+    assert warned > 6
 
 
 def test_new_rows_are_checked_by_group(tmp_path):

@@ -54,7 +54,7 @@ def test_small_groups_are_settled_at_once_with_the_full_fits_answer(monkeypatch)
     result = irstream.robust_mean_by(table, "group")
     assert sum(label % 13 < 7 for label in fitted) <= 3
     for at, values in enumerate(parts):
-        alone, lines = irstream.robust_mean(values), result.query("group == @at and count > 0")
+        alone, lines = irstream.robust_mean(values), result[(result["group"] == at) & (result["count"] > 0)]
         for name in ("mean", "plain_mean", "strict_mean"):
             np.testing.assert_allclose(lines[name], getattr(alone, name), rtol=1e-6)
         assert lines["count"].tolist() == list(alone.counts.values())

@@ -15,6 +15,7 @@ from irstream.engine import cluster, reader
 from irstream.errors import InputError, PermanentStorageError, StorageError
 from irstream.flows import CheckFailed, check_flow, clean_flow, estimate_flow, stages
 from tests.processes import finish, python, until
+from tests.shops import scale_prices, shops
 
 pytestmark = pytest.mark.slow
 SCRIPTS = Path(__file__).parents[2] / "flows"
@@ -117,6 +118,16 @@ def test_the_server_gets_no_secret_and_no_markup(api, dask_cluster):
     page = MarkdownIt("commonmark").enable("table").render(artifact["data"])
     assert not any(tag in page for tag in ("<script", "<a ", "<img", "<code", "<strong>c"))
     assert all(f"<td>{name}</td>" in page for name in names[1:])
+
+
+def test_groups_are_checked_and_cleaned_on_the_cluster(api, dask_cluster, tmp_path):
+    batch, data = shops([300, 300, 70_000, 5]), tmp_path / "shops.parquet"
+    scale_prices(batch, "s0", 30, 100)
+    batch.to_parquet(data)
+    with pytest.raises(CheckFailed, match="in shop 's0'"):
+        check_flow(data, by="shop", history=tmp_path / "runs", scheduler=dask_cluster)
+    outputs = tmp_path / "kept.parquet", tmp_path / "bad.parquet"
+    assert clean_flow(data, *outputs, by="shop", scheduler=dask_cluster).groups[0]["flagged_rows"] == 30
 
 
 def test_clean_runs_on_the_cluster(api, dask_cluster, store, tmp_path):
