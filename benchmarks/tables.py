@@ -3,7 +3,7 @@
 IRSTREAM_TEST_DATA=FOLDER python -m benchmarks.tables [--faults other] [--gaps 0.1] [--csv FILE]
 
 A table's first half is trusted, and faults go into its second. The tuned numbers were chosen on every other
-table, in the order of their names, and on the "usual" faults.
+table, in the order of their names, and on the "usual" faults. Rules were mended wherever a table broke one.
 """
 
 import argparse
@@ -95,7 +95,8 @@ def trials(whole, faults, gaps, seed):
     """One record for each fault and method."""
     rng, holes, half = np.random.default_rng(seed), np.random.default_rng([seed, 1]), len(whole) // 2
     empty = holes.uniform(size=whole.shape) < gaps
-    trusted, options = whole[:half].mask(empty[:half]), {"missing": "keep"} if gaps else {}
+    trusted = whole[:half].mask(empty[:half])
+    options = {"columns": list(whole)}  # by default a column of pandas' row numbers would be left out
     baseline = irstream.fit_baseline(trusted, **options)
     for fault, batch, bad in batches(whole[half:], faults, rng):
         batch = batch.mask(empty[half:])

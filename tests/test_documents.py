@@ -41,6 +41,7 @@ def with_junk(value, rng):
     [
         ("baseline", 1, load_baseline),
         ("baseline-groups", 2, load_baseline),
+        ("baseline", 2, load_baseline),
         ("checkpoint", 1, load_checkpoint),
         ("checkpoint", 2, load_checkpoint),
     ],

@@ -147,7 +147,7 @@ def about_cells(sample: Sample, model: Model, mean: Floats) -> Iterator[str]:
 
 def _in_blank_rows(sample: Sample, index: int, code: Code) -> bool:
     """Whether a column's zeros are those of whole rows of zeros, which are bad rows like any others."""
-    if code.value or len(sample.columns) < 2 or code.share > 1 - GOOD_SHARE:
+    if code.value or np.count_nonzero((sample.values == 0).mean(0) < 1 - GOOD_SHARE) < 2:
         return False
     rows = sample.values[sample.values[:, index] == 0]
     return bool(np.mean(~np.nan_to_num(rows).any(1)) > GOOD_SHARE)

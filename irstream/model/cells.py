@@ -10,9 +10,17 @@ import numpy as np
 from irstream.arrays import Floats, Mask
 from irstream.model.codes import Code, without_codes
 from irstream.model.column import FAR, GOOD_SHARE, Column, columns_of
-from irstream.model.fences import Fence, Ground, angle_fences, gap_fences, gaussian_fences, logarithm_fences
+from irstream.model.fences import (
+    Fence,
+    Ground,
+    angle_fences,
+    gap_fences,
+    gaussian_fences,
+    is_skewed,
+    logarithm_fences,
+)
 from irstream.model.limits import End, Limits
-from irstream.model.roles import ANGLE, IDENTIFIER, MEASUREMENT, having
+from irstream.model.roles import ANGLE, CODE, IDENTIFIER, MEASUREMENT, having
 from irstream.model.units import constant_scales
 from irstream.model.witnesses import Witnesses
 
@@ -126,7 +134,7 @@ class ColumnStudy:
     def doubtful_limits(self, bad: Limits) -> Limits:
         """Values that are far only if the column is taken as Gaussian, and it is not."""
         kept = ~bad.touched(self.values)
-        ends = _ends(self._fences, Ground.GROSS)
+        ends = _ends(self._fences, Ground.GROSS) + _ends(self._fences, Ground.CROWD) * (not self.papers_case)
         for index in np.flatnonzero(self.varying & having(self.roles, MEASUREMENT, IDENTIFIER)).tolist():
             if self._plain(index):
                 continue
@@ -148,7 +156,8 @@ class ColumnStudy:
         return {
             (index, side): gaussian_fences(self._facing(index, side))
             for index in np.flatnonzero(self.measured).tolist()
-            for side in (_SIDES if self.columns[index].bell.share >= self.good else ())
+            if self.columns[index].bell.share >= self.good and not is_skewed(self.columns[index])
+            for side in _SIDES
         }
 
     @cached_property
@@ -162,7 +171,9 @@ class ColumnStudy:
                 found += angle_fences(side) if self.roles[index] == ANGLE else []
                 if not self._plain(index):
                     found += [
-                        f for f in gap_fences(facing) if self.measured[index] or f.ground is Ground.GROSS
+                        f
+                        for f in gap_fences(facing, self.roles[index] == CODE)
+                        if self.measured[index] or f.ground is Ground.GROSS
                     ]
                     found += logarithm_fences(facing) if self.measured[index] else []
                 # Beyond the sample nobody can vouch, so only what is plainly apart is bad.
@@ -183,6 +194,8 @@ class ColumnStudy:
         for fence in fences:
             if fence.at < self._facing(index, side).at(self.good) and not self.gaussian[index]:
                 continue  # more rows than the paper allows are rather a second population
+            if fence.ground is Ground.CROWD and not self._plain(index):
+                continue  # among columns that are not Gaussian, this one is likely skewed too
             if fence.ground is Ground.GROSS or not self._vouched(index, side, fence.at):
                 return [fence]
         return []

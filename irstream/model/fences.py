@@ -20,6 +20,7 @@ _EXCESS = 10.0
 _VARIED = 8  # distinct values, below which gaps between them mean nothing unless they are huge
 _HUGE = 100.0
 _LEAST_KEPT = 0.51
+_BETTER = 0.05  # the share of a column by which one fit must beat another
 _PULL, _STRONG_PULL = 0.1, 0.75  # of the mean, in standard deviations
 
 
@@ -40,13 +41,18 @@ class Fence(NamedTuple):
     ground: Ground
 
 
-def gap_fences(column: Column) -> list[Fence]:
-    """The empty stretches in the outer part of the column. One lies beyond the last value."""
+def gap_fences(column: Column, coded: bool = False) -> list[Fence]:
+    """The empty stretches in the outer part of the column. One lies beyond the last value.
+
+    The steps between `coded` values mean nothing, so a stretch must dwarf the values themselves.
+    """
     ordered, floor = column.ordered, max(column.at(0.01), column.median - FAR * column.deviation())
     first = int(_LEAST_KEPT * len(ordered))
     distinct = np.cumsum(np.diff(ordered, prepend=-np.inf) > 0)[first:]
     varied, chance = distinct > _VARIED, _SPACINGS / distinct
     widths, gaps = ordered[first:] - floor, np.diff(ordered[first:], append=np.inf)
+    if coded:
+        widths, varied = np.maximum(widths, abs(column.median)), varied & False
     if not widths[-1] > 0:  # a constant shows no scale but its own size
         return [Fence(ordered[-1] + _HUGE**2 * max(abs(ordered[-1]), 1), Ground.GROSS)]
     fences = []
@@ -64,6 +70,20 @@ def gap_fences(column: Column) -> list[Fence]:
 def angle_fences(side: int) -> list[Fence]:
     """A whole turn beyond the usual degrees."""
     return [Fence(540.0 + 180 * side, Ground.GROSS)]
+
+
+def is_skewed(column: Column) -> bool:
+    """Whether a column that could be Gaussian with bad values is better explained as log-normal.
+
+    It must be log-normal throughout, or its tail pull the mean so little that a mistake breaks nothing.
+    """
+    linear = column.bell
+    if linear.share > 1 - _BETTER or column.at(0.01) <= 0:
+        return False
+    logs = Column(np.log(column.between(np.finfo(float).tiny, np.inf).ordered)).bell
+    tail = column.between(0, math.exp(min(logs.centre + FAR * logs.deviation, 700))).ordered
+    mild = tail.mean() < linear.centre + _STRONG_PULL * linear.deviation
+    return bool(logs.share > linear.share + _BETTER and (mild or logs.share >= 1))
 
 
 def gaussian_fences(column: Column) -> list[Fence]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from irstream.estimate.result import Estimate, deviations_of
+from irstream.estimate.result import Estimate, deviations_of, model_of
 from irstream.estimate.sample import MOST_SKIPPED
 from irstream.model.roles import MEASUREMENT
 from irstream.storage import Location, redact
@@ -100,7 +100,9 @@ def _of_estimate(estimate: Estimate) -> Summary:
         shown = np.sort(np.argsort(-np.nan_to_num(change), kind="stable")[:_MOST_LINES])
         notes.append(f"Of {len(estimate.columns):,} columns, these are the {_MOST_LINES} that differ most.")
     figures = {"robust mean": estimate.mean, "plain mean": estimate.plain_mean}
-    lead = [_bad_rows(estimate.flagged_rows, estimate.rows)]
+    admission = model_of(estimate).admission
+    verb = "are bad" if admission.blanks is None else "have a bad cell"
+    lead = [_bad_rows(estimate.flagged_rows, estimate.rows, verb)]
     if estimate.doubtful_rows:
         lead.append(
             f"Doubtful: {_count(estimate.doubtful_rows, 'far row')}, kept since a long tail or a second "
@@ -113,7 +115,9 @@ def _of_estimate(estimate: Estimate) -> Summary:
     if min(counts) < estimate.rows:
         cells["cells"] = [f"{counts[at]:,}" for at in shown]
     lines = zip((estimate.columns[at] for at in shown), *cells.values(), strict=True)
-    if estimate.skipped_rows:
+    if estimate.skipped_rows and admission.keeps_gaps:
+        notes.append(f"Skipped {_count(estimate.skipped_rows, 'row')} with no value at all.")
+    elif estimate.skipped_rows:
         gaps = sorted(estimate.missing.items(), key=lambda item: -item[1])
         by_column = _names([f"{name} ({count:,})" for name, count in gaps if name not in estimate.left_out])
         notes.append(f"Skipped {_count(estimate.skipped_rows, 'row')} for missing values in: {by_column}.")
@@ -154,11 +158,11 @@ def _group_lines(by: str, lines: Sequence[Mapping[str, Any]], text_columns: int 
     return Summary((), [header, *cells], notes * (len(cells) < len(lines)), text_columns=text_columns)
 
 
-def _bad_rows(flagged: int, rows: int) -> str:
+def _bad_rows(flagged: int, rows: int, verb: str = "are bad") -> str:
     if not flagged:
         return f"No row is flagged as bad, of {rows:,}."
     share = np.format_float_positional(100 * flagged / rows, precision=2, fractional=False, trim="-")
-    return f"About {share}% of these rows are bad: {flagged:,} of {rows:,}."
+    return f"About {share}% of these rows {verb}: {flagged:,} of {rows:,}."
 
 
 def _roles(roles: Mapping[str, str]) -> list[str]:

@@ -71,11 +71,13 @@ SKEWED = {
 
 @pytest.mark.parametrize("kind", SKEWED)
 @pytest.mark.parametrize("shape", [(100, 1), (1000, 2), (5000, 10)])
-def test_honest_skew_is_kept_or_warned_of(kind, shape):
+def test_honest_skew_is_kept(kind, shape):
     rows = SKEWED[kind](np.random.default_rng(0), shape).astype(float)
     estimate = irstream.robust_mean(rows)
-    near = (np.abs(estimate.mean - rows.mean(0)) <= 0.1 * rows.std(0)).all()
-    assert near or any("skew may be the cause" in text and "baseline" in text for text in estimate.warnings)
+    # A hundred rows cannot show that a column is not Gaussian.
+    excused = len(rows) == 100 and any("skew may be the cause" in text for text in estimate.warnings)
+    assert (np.abs(estimate.mean - rows.mean(0)) <= (0.25 if excused else 0.1) * rows.std(0)).all()
+    assert estimate.flagged_rows <= (0.1 if excused else 0.01) * len(rows)
 
 
 @pytest.mark.parametrize("kind", SKEWED)

@@ -36,10 +36,13 @@ def test_identical_rows_give_that_row_and_no_flag(options, row, n):
 
 @every_mode
 def test_seven_of_ten_identical_rows(options):
-    rows = np.vstack([np.ones((7, 3)), np.random.default_rng(0).standard_normal((3, 3))])
-    estimate = irstream.robust_mean(rows, **options)
-    assert np.abs(estimate.mean - 1).max() < 0.6
-    assert np.isfinite(estimate.scores(rows)).all()
+    """Ten rows cannot show that three are bad. The seven keep their weight, and no row gains on them."""
+    for seed in range(15):
+        rows = np.vstack([np.ones((7, 3)), np.random.default_rng(seed).standard_normal((3, 3))])
+        estimate = irstream.robust_mean(rows, **options)
+        assert estimate.weights(rows)[:7].sum() >= 0.7 - 1e-6
+        np.testing.assert_allclose(estimate.weights(rows) @ rows, estimate.mean, atol=1e-9)
+        assert np.isfinite(estimate.scores(rows)).all()
 
 
 def test_a_geometric_median_on_tied_rows():

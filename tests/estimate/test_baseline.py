@@ -19,8 +19,9 @@ def trusted(n=3000, seed=0):
     )
 
 
-def test_honest_skew_is_kept_whole():
-    table = trusted()
+@pytest.mark.parametrize("seed", range(12))
+def test_honest_skew_is_kept_whole(seed):
+    table = trusted(seed=seed)
     baseline = irstream.fit_baseline(table)
     np.testing.assert_allclose(baseline.mean, table.mean())
     np.testing.assert_allclose(baseline.covariance, table.cov(ddof=0), atol=1e-9)
@@ -48,6 +49,19 @@ def test_the_stored_sample_of_version_1_opens_whole():
     assert (baseline.columns, baseline.rows) == (("Price", "weight kg", "age"), 3000)
     np.testing.assert_allclose(baseline.mean, trusted().mean())
     assert irstream.robust_mean(trusted(seed=1), baseline=baseline).epsilon < 0.01
+
+
+def test_the_stored_sample_of_version_2_opens_whole():
+    baseline, batch = (
+        Baseline.load(SAMPLE.with_name("baseline-v2.json")),
+        trusted(seed=1).assign(id=range(3000)),
+    )
+    assert (baseline.rows, baseline.roles["id"], baseline.roles["age"]) == (200, "identifier", "measurement")
+    np.testing.assert_allclose(baseline.mean[:3], trusted(200).mean())
+    batch.loc[:29, "age"] += 3
+    flags = irstream.robust_mean(batch, baseline=baseline).flags(batch)
+    assert flags[:30].all()
+    assert flags[30:].mean() < 0.02
 
 
 def test_columns_are_matched_by_name():
