@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from irstream.arrays import Floats
+from irstream.arrays import Floats, Mask
 from irstream.model.column import column_medians
 from irstream.model.judge import Judge
 from irstream.text.wording import number, quoted
@@ -14,8 +14,11 @@ _MOST_BLAMED = 2000
 _OFTEN, _SOMETIMES = 0.4, 0.05  # shares of the bad rows in which a column is off
 
 
-def cause(judge: Judge, good: Floats, flagged: Floats) -> tuple[list[str], str]:
-    """The columns to blame for some flagged rows, and a clause that says so."""
+def cause(judge: Judge, good: Floats, flagged: Floats, gross: Mask | None = None) -> tuple[list[str], str]:
+    """The columns to blame for some flagged rows, and a clause that says so.
+
+    Where some columns are `gross` in these rows, a value that they share in another is an accident.
+    """
     flagged = flagged[:: -(-len(flagged) // _MOST_BLAMED)]
     blame = judge.blame(flagged)
     blamed = blame.columns[~blame.copied]
@@ -24,6 +27,7 @@ def cause(judge: Judge, good: Floats, flagged: Floats) -> tuple[list[str], str]:
     # A stuck value or a code for "no reading" can look normal in each row, and shows only in their number.
     middle = column_medians(flagged)
     stuck = (np.mean(flagged == middle, axis=0) > 0.5) & (np.mean(good == middle, axis=0) < _SOMETIMES)
+    stuck &= True if gross is None else gross
     if stuck.sum() == 1 and len(flagged) >= TELLING:
         name = judge.columns[stuck.argmax()]
         return [name], f"mostly where {name!r} is {number(middle[stuck.argmax()], 6)}"

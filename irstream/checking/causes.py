@@ -41,7 +41,8 @@ def causes_of(judge: Judge, good: Floats, flagged: Floats, gross: Mask) -> list[
         parts = [~left]
     causes: list[Cause] = []
     for rows in filter(np.any, [*parts, left]):
-        found = Cause(rows, *cause(judge, good, flagged[rows]), rows is not left)
+        columns = None if rows is left else np.asarray(gross[rows].any(0))
+        found = Cause(rows, *cause(judge, good, flagged[rows], columns), columns is not None)
         same = [at for at, other in enumerate(causes) if set(found.columns[:1]) & set(other.columns)]
         if same:
             causes[same[0]] = causes[same[0]]._replace(rows=causes[same[0]].rows | rows)

@@ -22,7 +22,8 @@ def frozen_streaks(scanned: Scanned, expected: Expectation, sample: Floats) -> S
     streaks, records = scanned.streaks, expected.records
     if records is None:
         return streaks.where(np.zeros(0, int))
-    factors = streaks.lengths / (records.for_streaks(streaks) + 1) / (1 if expected.settled else _AT_FIRST)
+    factors = (streaks.lengths - 1) / (records.for_streaks(streaks) + 1)
+    factors /= 1 if expected.settled else _AT_FIRST
     frozen = factors > _AFTER_A_JUMP
     for at in np.flatnonzero(frozen):
         cells, value = sample[:, streaks.columns[at]].astype(float), streaks.values[at]
@@ -37,13 +38,14 @@ def frozen_streaks(scanned: Scanned, expected: Expectation, sample: Floats) -> S
 def _factor_needed(cells: Floats, value: float, after: Floats) -> float:
     """A calm spell ends with a small step. A stuck sensor jumps to where the truth has gone meanwhile.
 
-    A column also rests at an end of its scale, as humidity does at 100%.
+    At an end of its scale, as humidity is at 100%, a column rests for long, and only a plain jump counts.
     """
     cells, after = cells[np.isfinite(cells)], after[np.isfinite(after)]
     steps = np.abs(np.diff(cells))
     if not steps.any():
         return _IN_A_CALM
-    if len(after) and np.mean(steps[steps > 0] >= 0.999 * abs(after[0] - value)) <= _JUMPS:
-        return _AFTER_A_JUMP
-    rough = cells.min() < value < cells.max() and is_rough(cells[cells != value])
-    return _IN_A_ROUGH_COLUMN if rough else _IN_A_CALM
+    as_long = float(np.mean(steps[steps > 0] >= 0.999 * abs(after[0] - value))) if len(after) else 1.0
+    needed = _AFTER_A_JUMP + as_long * (_IN_A_CALM - _AFTER_A_JUMP)
+    if not cells.min() < value < cells.max():
+        return needed if as_long <= _JUMPS else _IN_A_CALM
+    return min(needed, _IN_A_ROUGH_COLUMN) if is_rough(cells[cells != value]) else needed

@@ -20,6 +20,8 @@ from irstream.checking.verdict import Finding
 from irstream.errors import InputError
 from irstream.estimate.fitter import with_fitter
 from irstream.estimate.sample import Sample
+from irstream.estimate.survey import Survey
+from irstream.model.baseline import Baseline
 from irstream.model.matching import match
 from irstream.model.roles import infer_roles
 from irstream.observer import observer
@@ -55,8 +57,7 @@ def examine(examination: Examination, rows: Rows, lessons: list[Lesson], moment:
     request = replace(examination.request, baseline=baseline, covariance=baseline.covariance)
     findings, evidence = replace(examination, request=request, expectation=expected).of(rows)
     findings += unusual_volume(rows.size, expected, examination.levels["volume"])
-    known = len(match(baseline.columns + baseline.empty_columns, baseline.named, rows).positions)
-    if evidence and known == len(rows.columns):
+    if evidence and not _has_new_columns(examination, rows, baseline):
         seen = observer().stage("lesson", partial(_as_judged, evidence.batch, findings, rows.named, given))
         seen = seen._replace(empty_columns=_absent(rows, seen.sample))
     elif seen is None:  # the columns have changed, and the new ones are to be learned too
@@ -64,7 +65,19 @@ def examine(examination: Examination, rows: Rows, lessons: list[Lesson], moment:
             seen = _alone(examination, rows, given)
         except InputError:
             return Outcome(findings, evidence, None, note)
+        if evidence and seen.sample.whole and len(seen.flagged) == len(evidence.batch.flags):
+            seen = seen._replace(flagged=seen.flagged | evidence.batch.flags)
     return Outcome(findings, evidence, seen.lesson(moment), note)
+
+
+def _has_new_columns(examination: Examination, rows: Rows, baseline: Baseline) -> bool:
+    """One that has been empty so far is new once it has a value."""
+    new = match(baseline.columns, baseline.named, rows).new
+    if not new or len(match(baseline.empty_columns, baseline.named, rows).positions) < len(new):
+        return bool(new)
+    empty = rows.take([rows.columns.index(name) for name in new])
+    survey = Survey(rows.blocks[0].start, rows.size, 1, 0)
+    return not with_fitter(rows, examination.options, empty, lambda own: own.reader.read(survey)).empty.all()
 
 
 def _alone(examination: Examination, rows: Rows, given: Mapping[str, str]) -> Seen:

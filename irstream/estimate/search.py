@@ -69,7 +69,9 @@ class Search(ABC):
 
     def run(self) -> Run:
         """Screen and solve in turn, until no more evidence turns up."""
-        if self.stage.model.gaussian:  # one distance is cheaper to apply to all rows than each cell's limits
+        # Batches in time order each have a covariance of their own, so an excess shows no bad row.
+        matching = self.stage.model.steady or self.stage.told
+        if matching and self.stage.model.gaussian:  # one distance is cheaper to apply than each cell's limits
             self._screen_cluster([Quadratic.distance(self.stage.centre)])
             self.unclustered = self.screened.cloud.total
         before = self.screened.inside.copy()
@@ -78,12 +80,11 @@ class Search(ABC):
         self.by_rows = before & ~self.screened.inside
         if not self.stage.cloud.width:
             return untrimmed(self.stage.cloud, self.stage.program)
-        if not self.stage.model.gaussian:
+        if matching and not self.stage.model.gaussian:
             self._screen_cluster([Quadratic.distance(self.stage.centre)])
         trusted_tail = tail.beyond_trusted(self.stage)
         self._screen(trusted_tail)
-        if not (self.stage.model.steady or self.stage.told):
-            # Batches in time order each have a covariance of their own, so an excess shows no bad row.
+        if not matching:
             cloud = self.stage.cloud
             return untrimmed(cloud, replace(self.stage.program, target=cloud.total.covariance))
         tail_is_screened = trusted_tail is not None

@@ -19,10 +19,12 @@ import irstream
 from irstream import documents
 from irstream.checking import entry
 from irstream.checking.history import History
+from irstream.checking.learning.forecast import Forecaster, Moment
 from irstream.errors import InputError
 from irstream.observer import Observer, observing
 from tests.checking.test_findings import found
 from tests.checking.test_history import SAMPLES
+from tests.checking.test_time import WEEK, weather
 from tests.test_documents import with_junk
 
 
@@ -112,6 +114,38 @@ def test_new_columns_are_learned_and_lost_ones_can_be_accepted(runs, rng):
     assert found(irstream.check(sales(rng), history=runs)) == [("schema", "fail", ["tax"])]
     irstream.accept(runs)
     assert irstream.check(sales(rng), history=runs).status == "pass"
+
+
+def test_a_column_that_was_empty_is_checked_once_it_fills(rng, tmp_path):
+    def status(tax):
+        return irstream.check(sales(rng).assign(tax=tax), history=tmp_path).status
+
+    assert [status(np.nan), status(np.nan), status(rng.normal(3, 1, 400))] == ["pass"] * 3
+    assert status(rng.normal(3000, 1, 400)) == "fail"
+
+
+def test_rain_after_a_dry_start_is_learned(rng, tmp_path):
+    def status(most):
+        rain = np.zeros(WEEK)
+        rain[100:150] = most * rng.random(50)
+        return irstream.check(next(weeks).assign(rain=rain), history=tmp_path).status
+
+    weeks = (week for _, week in weather(rng, 7).groupby(lambda row: row // WEEK))
+    assert "fail" not in [status(most) for most in (0, 0, 0.5, 0, 3, 1)]
+    assert status(3000) == "fail"
+
+
+def test_only_what_wanders_is_given_more_room_while_runs_fail(rng):
+    walk, steady = rng.normal(0, 1, 20).cumsum(), np.arange(20) % 7 // 5 * 5 + rng.normal(0, 0.1, 20)
+
+    def deviations(failed):
+        moments = [Moment(number, 0.0) for number in (*range(20), 20 + failed)]
+        figures = np.column_stack((walk, steady))
+        return Forecaster(moments, [0] * 21).band(figures, np.ones((20, 2)), np.full((20, 2), 0.1)).deviation
+
+    assert deviations(1) == pytest.approx(deviations(0), rel=0.25)
+    assert deviations(7)[0] > 2 * deviations(0)[0]
+    assert deviations(7)[1] < 2 * deviations(0)[1]
 
 
 def test_what_cannot_be_accepted_is_refused(runs, rng, tmp_path):

@@ -107,3 +107,9 @@ def test_one_unwritten_chunk_does_not_pass(baseline, batch, tmp_path):
     (finding,) = irstream.check(store, baseline).findings
     assert (finding.kind, finding.level, finding.value) == ("missing", "warn", 0.0025)
     assert "row 5,000" in finding.message
+
+
+def test_a_column_that_is_seldom_filled_may_stay_empty(batch):
+    trusted, values = batch(8000), batch(1000)
+    trusted[np.arange(8000) // 500 % 5 > 0, 2] = values[:, 2] = np.nan
+    assert irstream.check(values, irstream.fit_baseline(trusted)).status == "pass"

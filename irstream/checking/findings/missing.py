@@ -13,6 +13,8 @@ from irstream.checking.verdict import Finding
 from irstream.model.baseline import Baseline
 from irstream.text.wording import percent, quoted
 
+_SPARSE = 0.5  # a share of gaps
+
 
 def missing_cells(
     missing: Mapping[str, int],
@@ -25,8 +27,10 @@ def missing_cells(
     """`complete` of the `size` rows lack no value, other than in columns that are empty throughout."""
     counts = np.array([missing.get(name, 0) for name in baseline.columns])
     usual, empty = expected.gaps.centre, counts == size
-    if empty.any():
-        names = [baseline.columns[index] for index in np.flatnonzero(empty)]
+    # A column that is seldom filled, such as gusts of wind, may stay empty for a whole batch.
+    lost = empty & ((usual < _SPARSE) | (expected.gaps.grades(1 - usual) == FAIL) | empty.all())
+    if lost.any():
+        names = [baseline.columns[index] for index in np.flatnonzero(lost)]
         if level := levels.reached(1.0) if not empty.all() else "fail":
             yield Finding("missing", level, names, f"Every row lacks a value in {quoted(names)}.", 1.0)
     if empty.all():

@@ -12,7 +12,7 @@ def bad(stage: Stage) -> RowProposal | None:
     model, values = stage.model, stage.screened.values
     if not model.bad:
         return None
-    spare = model.gaussian and model.frame.active is None
+    spare = model.gaussian and model.steady and model.frame.active is None
     return (
         None
         if spare and model.bad.touched(values).sum() <= _CHANCE * values.size
