@@ -180,6 +180,13 @@ def test_a_history_learns_each_group_and_accepts_a_change_in_one(tmp_path):
     assert ("schema", "fail", ["s1"]) in found(check(11, lambda batch: dearer(batch).query("shop != 's1'")))
 
 
+@pytest.mark.parametrize(("factor", "status"), [(4, "warn"), (1000, "fail")])
+def test_a_first_run_fails_only_for_what_no_group_could_hold(tmp_path, factor, status):
+    batch = shops([300, 300])
+    scale_prices(batch, "s0", 30, factor)
+    assert found(irstream.check(batch, by="shop", history=tmp_path)) == [("contamination", status, ["s0"])]
+
+
 def test_stored_samples_still_serve(tmp_path):
     """They were made by fit_baseline on shops([120, 120, 8]), and by check on shops([60, 60])."""
     history = shutil.copytree(SAMPLES / "history-2-groups", tmp_path / "runs")

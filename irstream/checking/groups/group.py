@@ -26,6 +26,8 @@ from irstream.model.chance import among_groups
 from irstream.model.limits import Limits
 from irstream.table.rows import Rows
 
+# Times the range of the other rows. Less fails first runs of delays by airline, and more misses wrong units.
+_BEYOND_DOUBT = 20.0
 _FREEDOM = 10  # a borrowed deviation is known about as well as one from so many rows
 
 
@@ -81,7 +83,7 @@ class Examiner:
                 with suppress(NoRowsError):
                     outcome = examine(examination, rows, lessons, self.moment)
                     gaps = zip(lessons[-1].columns, lessons[-1].figures.gaps, strict=True) if lessons else ()
-                    return _without(outcome, "schema"), dict(gaps)
+                    return _without(outcome if lessons else _at_first_sight(outcome), "schema"), dict(gaps)
             baseline = own or replace(self.whole, by=None, groups={}, named=True)
             outcome = _against(examination, rows, baseline)
         if own is None:  # where it differs from the other groups as a whole, that may be its nature
@@ -114,6 +116,20 @@ def _against(examination: Examination, rows: Rows, baseline: Baseline) -> Outcom
     request = replace(examination.request, baseline=baseline, covariance=baseline.covariance)
     outcome = Outcome(*replace(examination, request=request, expectation=expected).of(rows))
     return _without(outcome, "schema", *unknown)
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _at_first_sight(outcome: Outcome) -> Outcome:
+    """Some of many groups have a long tail or a second population. With no past, far rows only warn."""
+    if outcome.evidence is None or not len((batch := outcome.evidence.batch).good):
+        return outcome
+    low, high = np.fmin.reduce(batch.good), np.fmax.reduce(batch.good)
+    reach = np.where(high > low, _BEYOND_DOUBT * (high - low), np.inf)
+    share = Limits(low - reach, high + reach, reach).touched(batch.sample.values).mean()
+    if share >= batch.levels["contamination"].fail:
+        return outcome
+    mild = [replace(one, level="warn") if one.kind == "contamination" else one for one in outcome.findings]
+    return outcome._replace(findings=mild)
 
 
 def _is_apart(batch: Batch) -> bool:
