@@ -9,30 +9,33 @@ import pytest
 import irstream
 from irstream.table.options import ReadOptions
 
-METHOD = "covariance baseline scale two_sided solver iterations tol columns missing seed"
+METHOD = "covariance baseline scale two_sided solver iterations tol columns roles missing seed"
 CLUSTER = "scheduler workers checkpoint options"
 FUNCTIONS = {  # the positional parameters in order, then the keywords
     "robust_mean": ("data epsilon", METHOD),
     "robust_mean_by": ("data by epsilon", METHOD),
     "geometric_median": ("data", "missing seed"),
-    "fit_baseline": ("data", "by columns missing seed"),
-    "check": ("data baseline", "by epsilon levels history new_rows min_rows report columns seed"),
+    "fit_baseline": ("data", "by columns roles missing seed"),
+    "check": ("data baseline", "by epsilon levels history new_rows min_rows report columns roles seed"),
     "accept": ("history", "storage_options"),
-    "clean": ("data output quarantine", "by overwrite epsilon baseline covariance columns missing seed"),
+    "clean": (
+        "data output quarantine",
+        "by overwrite epsilon baseline covariance columns roles missing seed",
+    ),
     "estimate_flow": ("data epsilon", f"baseline by output {CLUSTER}"),
     "check_flow": ("data baseline", f"by levels strict history new_rows report {CLUSTER}"),
     "clean_flow": ("data output quarantine", f"by baseline overwrite {CLUSTER}"),
 }
 ESTIMATE = (
     "mean plain_mean columns epsilon rows flagged_rows skipped_rows passes converged gap stop_reason missing "
-    "left_out warnings"
+    "left_out warnings strict_mean doubtful_rows roles counts"
 )
 VERDICT = "status summary findings first_row rows warnings estimate by groups"
 FINDING = "kind level columns message value groups"
 CLEANED = "kept_rows quarantined_rows output quarantine estimate by groups warnings"
 CLASSES = {
     "Estimate": f"{ESTIMATE} covariance history weights scores flags explain to_xarray to_dict",
-    "Baseline": "columns mean covariance rows epsilon warnings left_out by groups save load",
+    "Baseline": "columns mean covariance rows epsilon warnings left_out roles by groups save load",
     "Verdict": f"{VERDICT} to_dict",
     "Finding": FINDING,
     "Cleaned": f"{CLEANED} to_dict",
@@ -43,7 +46,7 @@ READING = (
 )
 RUNNING = "--scheduler --workers --wait --checkpoint"
 DATA = (
-    "--exclude --keep-zeros --sheet "
+    "--exclude --role --keep-zeros --sheet "
     "--columns --variable --dimension --missing-value --delimiter --decimal --encoding --header --no-header "
     f"--skip-lines --storage-option --seed {RUNNING}"
 )

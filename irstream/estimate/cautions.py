@@ -20,7 +20,7 @@ from irstream.text.wording import count_of_rows, listing, number, percent, quote
 
 _SKEW_SHIFT, DOUBT_SHIFT = 0.05, 0.25  # of a mean, in standard deviations
 _FEW_FOR_SKEW = 1000  # fewer rows cannot show that a column is not Gaussian
-_MOST_TOLD = 0.45
+_MOST_TOLD = 0.45  # the largest share of bad rows at which benchmarks/accuracy.py holds
 _AGREED, _WRAPPED = 0.3, 2.0  # the length of the mean of unit vectors; degrees
 
 

@@ -17,8 +17,8 @@ from irstream.solvers import Cloud, Problem, Solution, dual, sdp
 from irstream.solvers.spectrum import largest
 
 _SOLVERS = {"dual": dual.solve, "sdp": sdp.solve}
-_LOOSEST = 0.2
-_PARALLEL_CELLS = 100_000
+_LOOSEST = 0.2  # the largest relative duality gap that is called converged
+_PARALLEL_CELLS = 100_000  # for a smaller sample, threads cost more than they save
 _QUIET_STEPS = 2  # one small move can be a pause on the way to a better fixed point
 
 

@@ -19,7 +19,7 @@ from irstream.model.column import column_medians
 from irstream.model.gaps import Admission
 from irstream.model.units import typical_offset
 
-_MOST_STEPS, _MOST_PASSES = 2000, 100
+_MOST_STEPS, _MOST_PASSES = 2000, 100  # on the sample, and on all rows
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,8 +14,8 @@ from irstream.model.gaps import Admission
 from irstream.text.wording import percent, quoted
 
 MOST_SKIPPED = 0.05  # the share of rows that may be lost to gaps without the user's say
-_CELLS, _MOST_CELLS = 3_200_000, 20_000_000
-_FEWEST_ROWS, _MOST_ROWS = 20_000, 65_536
+_CELLS, _MOST_CELLS = 3_200_000, 20_000_000  # of the sample: what it aims at, and the coordinator's limit
+_FEWEST_ROWS, _MOST_ROWS = 20_000, 65_536  # fewer rows need a further read more often; more slow the solve
 
 
 def sample_size(width: int, precise: bool = False) -> int:

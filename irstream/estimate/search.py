@@ -28,10 +28,10 @@ from irstream.model.tails import noise_margin
 # What a trimmed row costs. A single row goes from about so many squared standard deviations out.
 _ALONE_PRICE = FAR**2
 _KNOWN_PRICE = 4.0  # on labelled public data, prices from 2 to 8 do alike
-_TOLD_PRICE = 2.5
+_TOLD_PRICE = 2.5  # the user has said that rows are bad, so less evidence will do
 _TWO_SIDED_PRICE = 0.4  # a row at the very centre fills no more than one unit of missing variance
-_MOST_EPSILON = 0.49
-_STEPS, _ROUNDS, _GRID = 12, 10, 4
+_MOST_EPSILON = 0.49  # the good rows must be the majority
+_STEPS, _ROUNDS, _GRID = 12, 10, 4  # limits on the steps of a run, the rounds of screening, and the starts
 
 Screen = Callable[[Stage], Proposal | RowProposal | None]
 
@@ -222,7 +222,11 @@ class _Alone(Search):
         return cluster.apart(self.stage, score)
 
     def _tail(self, run: Run) -> Proposal | None:
-        points = self.stage.cloud.points
+        points, lattice = self.stage.cloud.points, self.stage.working.lattice
+        if len(lattice):  # undo the rounding, or each step between whole numbers would be a valley
+            points = (
+                points + np.random.default_rng(0).uniform(-0.5, 0.5, (len(points), len(lattice))) @ lattice
+            )
         self.core = find_core(points) if len(points) > FEW_ROWS else None
         return (self.core and tail.off_core(self.stage, self.core)) or super()._tail(run)
 

@@ -12,7 +12,7 @@ from irstream.model.chance import stricter
 from irstream.model.tails import tail_weight
 from irstream.solvers.spectrum import largest
 
-_LIGHT_TAILS = 1.3
+_LIGHT_TAILS = 1.3  # times a Gaussian's variance of the squared distances
 
 
 def looks_gaussian(stage: Stage, run: Run) -> bool:

@@ -20,7 +20,7 @@ from irstream.model.rule import Rule
 from irstream.observer import observer
 from irstream.solvers.spectrum import largest
 
-_MOST_PASSES = 12
+_MOST_PASSES = 12  # then the result is reported as not converged
 _SMALLEST_TOLERANCE = 0.02  # no table's covariance matches a model more closely, however many its rows
 _SCREENS_EASED = 1e6  # a slack of more ramps than this is for the screens, whose ramps are tiny
 _CRUMB = 0.25  # of one row's weight: too little to flag a row, or to be worth a read

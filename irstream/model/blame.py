@@ -9,7 +9,7 @@ import numpy as np
 from irstream.arrays import Floats, Integers, Mask
 from irstream.model.gaps import predicted
 
-MOST_BLAMED, _MOST_BY_RELATION = 10, 3
+MOST_BLAMED, _MOST_BY_RELATION = 10, 3  # columns of one row
 RARE = 6.0  # standard deviations, from which a cell is to blame whatever the others are
 _FURTHER_BLAME = 3.5  # the same from what the others predict, for any column after the first
 

@@ -28,7 +28,7 @@ _GROSS_CELL = 8.0  # standard deviations of a given covariance
 _IDENTIFIER_REACH = 3.0  # times the range that an identifier covers in a batch, or in the trusted rows
 _UNCERTAIN = 0.05  # by which a sample may hold more bad rows than its table
 _BURST = 8.0  # times its trusted range, by which a column that mostly rests may leave it
-_FILLER_ROWS = 4096
+_FILLER_ROWS = 4096  # enough for the relations that fill gaps
 
 
 def build_model(

@@ -18,6 +18,7 @@ from irstream.model.fences import (
     gaussian_fences,
     is_skewed,
     logarithm_fences,
+    pulls_strongly,
 )
 from irstream.model.limits import End, Limits
 from irstream.model.roles import ANGLE, CODE, IDENTIFIER, MEASUREMENT, having
@@ -30,7 +31,7 @@ from irstream.model.witnesses import Witnesses
 VOUCHED, _BEYOND_DOUBT = 0.1, 0.4
 _DOUBTFUL, _ALWAYS_DOUBTFUL = 3.5, 10.0  # standard deviations
 _ACCOMPLICE = 0.8  # a column in which this share of the far rows is suspect too is no witness
-_MOSTLY_GAUSSIAN = 0.75
+_MOSTLY_GAUSSIAN = 0.75  # of the measurements, for a table to be the paper's case
 MOST_CROWDED = 0.4  # of the rows: the paper's share of bad ones, and the good ones that go with them
 # The share of a trusted column that may be gross errors, and the same where the values could be honest.
 _TRUSTED_ERRORS, _RARE = 0.04, 0.005
@@ -202,8 +203,8 @@ class ColumnStudy:
 
     def _vouched(self, index: int, side: int, at: float) -> bool:
         """Whether the rows beyond a fence differ from the rest in a column where they look honest."""
-        if self._plain(index):
-            return False
+        if self._plain(index) and pulls_strongly(self._facing(index, side), at):
+            return False  # the paper's guarantee comes first
         cells = side * self.values[:, index].astype(float)
         rows = (cells > at) & (cells <= self._facing(index, side).at(1))
         if not rows.any():

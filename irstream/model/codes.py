@@ -9,8 +9,8 @@ import numpy as np
 
 from irstream.model.column import FAR, Column
 
-_FEWEST = 3
-_MOST_CODES = 3
+_FEWEST = 3  # rows that hold a code
+_MOST_CODES = 3  # in one column
 _NINES = re.compile(r"-9+(\.9+)?|9{3,}(\.9+)?")
 _TYPE_LIMITS = {2.0**bits - less for bits in (15, 16, 31, 32, 63, 64) for less in (0, 1, 2)}
 _FILL = 1e19  # netCDF, GRIB and GDAL fill with 1e20 and more

@@ -14,6 +14,7 @@ FAR = 4.5  # standard deviations: one Gaussian value in 150,000 lies beyond
 GOOD_SHARE = 0.7  # just under what the paper's breakdown point leaves
 _RARE_VALUE = 1.5  # the other values of a mostly tied column typically lie this many deviations out, at most
 _BELL_ROWS = 2048  # more rows would hold a column to a standard of normality that no real one meets
+# Bins, and candidate Gaussians, in the deviation that the column's shortest half implies.
 _EDGES = np.arange(-6, 6.01, 0.5)
 _CENTRES, _WIDTHS = (a.ravel() for a in np.meshgrid(np.linspace(-1, 1, 17), np.geomspace(0.45, 2.5, 19)))
 _HUGE = 1e300  # differences of larger values overflow

@@ -16,10 +16,10 @@ GROSS = 8.0  # an empty stretch of so many times the range of the values below i
 _APART = 0.5  # the same, for values that are merely apart
 _SPACINGS = 30.0  # and of so many times their mean spacing, which chance does not give
 _LOG_FAR = (2.5, 3.0, 4.0, 5.0)  # standard deviations of the logarithm
-_EXCESS = 10.0
+_EXCESS = 10.0  # far values found, over those that a log-normal column would have
 _VARIED = 8  # distinct values, below which gaps between them mean nothing unless they are huge
-_HUGE = 100.0
-_LEAST_KEPT = 0.51
+_HUGE = 100.0  # what GROSS is in a column of few values
+_LEAST_KEPT = 0.51  # the good rows must be the majority
 _BETTER = 0.05  # the share of a column by which one fit must beat another
 _PULL, _STRONG_PULL = 0.1, 0.75  # of the mean, in standard deviations
 
@@ -70,6 +70,13 @@ def gap_fences(column: Column, coded: bool = False) -> list[Fence]:
 def angle_fences(side: int) -> list[Fence]:
     """A whole turn beyond the usual degrees."""
     return [Fence(540.0 + 180 * side, Ground.GROSS)]
+
+
+def pulls_strongly(column: Column, at: float) -> bool:
+    """Whether the values beyond a fence could, with as many more just inside it, break a Gaussian's mean."""
+    centre, deviation, _ = column.bell
+    beyond = np.minimum((column.between(at, np.inf).ordered - centre) / deviation, 1e100)
+    return bool(2 * beyond.sum() > _STRONG_PULL * len(column))
 
 
 def is_skewed(column: Column) -> bool:

@@ -10,10 +10,10 @@ import numpy as np
 from irstream.arrays import Floats, Integers, Mask, Moments
 from irstream.model.limits import Limits, row_keys
 
-_DRAWS = 1021
+_DRAWS = 1021  # prepared draws, of which each row gets one
 _LEAST_RIDGE = 1e-3  # far below the ridge of whitening, so that a filled cell breaks no relation
-_ROUNDS = 4
-_SYSTEM_CELLS = 2**21
+_ROUNDS = 4  # of filling gaps and measuring again
+_SYSTEM_CELLS = 2**21  # bounds the memory of the systems that are solved at once
 _FEW_GAPS = 10
 _SHARED = 16  # so many rows with the same gaps are worth one solve of their own
 

@@ -19,8 +19,8 @@ from irstream.model.regions import Regions
 from irstream.model.rule import Quadratic, Rule, tiles, weights_from
 from irstream.solvers.spectrum import leading
 
-_FARTHEST = 1e30
-_NAMED = 3
+_FARTHEST = 1e30  # standard deviations, beyond which squares would overflow
+_NAMED = 3  # columns in a reason
 # A score's shares of the distance in the one cloud, and to the nearest population with and without the
 # columns' relations. benchmarks/accuracy.py shows how they rank labelled rows.
 _SHARES = (0.15, 0.25, 0.6)

@@ -23,11 +23,11 @@ from irstream.model.scales import Scales
 # benchmarks/tables.py and benchmarks/accuracy.py show what these trade.
 _MOST_CENTRES, _ROWS_A_CENTRE, FEWEST_MEMBERS = 256, 8, 3
 _SCORE_WEIGHT = 0.5  # normal scores show a fault amid the crowd, and plain units one in the tail
-_RIDGE = 0.02
+_RIDGE = 0.02  # a variance that keeps an exact relation from counting without bound
 _PRIOR_ROWS = 5  # a centre's radius leans on the common one as on so many rows
-_FOLDS, _MOST_FITTED, _MOST_HELD_OUT = 4, 6000, 32_000
-_FEWEST_ROWS = 48
-_FARTHEST = 1e100
+_FOLDS, _MOST_FITTED, _MOST_HELD_OUT = 4, 6000, 32_000  # the last two are rows, and bound the time of a fit
+_FEWEST_ROWS = 48  # fewer leave no room for centres and for rows held out
+_FARTHEST = 1e100  # beyond it squares would overflow
 
 
 @dataclass(frozen=True, eq=False)

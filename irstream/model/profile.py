@@ -11,8 +11,8 @@ from irstream.model.tails import noise_margin, spectral_noise, tail_limit
 from irstream.model.units import RIDGE
 from irstream.solvers.spectrum import largest
 
-_SPLITS = 7
-_FLOOR = 0.05
+_SPLITS = 7  # of the sample into halves, whose differences show its noise
+_FLOOR = 0.05  # of the covariance: no two real batches agree more closely
 
 
 class Profile(NamedTuple):

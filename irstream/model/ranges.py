@@ -13,7 +13,7 @@ from irstream.arrays import Floats, Mask
 from irstream.model.column import Column, most_expected
 from irstream.model.limits import Limits
 
-_BIN_SHARES = (0.02, 0.08, 0.2, 0.35, 0.5, 0.65, 0.8, 0.92, 0.98)
+_BIN_SHARES = (0.02, 0.08, 0.2, 0.35, 0.5, 0.65, 0.8, 0.92, 0.98)  # the quantiles at which bins end
 _ROUNDING = 1e-6  # of a value that went through float32
 _NO_LENGTH = 100.0  # stands in for that of a column of zeros
 _THINNED, _EMPTIED = 0.7, 0.5  # of a bin, against the typical bin; of the typical bin

@@ -23,7 +23,7 @@ from irstream.model.units import whitened
 from irstream.solvers.spectrum import largest
 
 _LEAST_VARIANCE = 0.5  # of normal scores. Ties make it smaller, and would make the other values far
-_STRETCHES = 8
+_STRETCHES = 8  # of the trusted rows, compared to see whether they wander
 _WANDERING = 0.1  # standard deviations by which the means of stretches differ, beyond chance
 
 

@@ -18,10 +18,10 @@ from irstream.arrays import Floats, Mask, Moments
 from irstream.model.shape import QUANTILES, Shape
 from irstream.model.units import whitened
 
-_ROUNDS = 4
+_ROUNDS = 4  # of flagging and measuring the spread again
 _MOST_ROWS = 16_384  # quantiles from so many rows are as precise as the estimator's tolerance needs
 _NEAR = 2.0  # times the squared distance of the outermost kept rows
-_SLIGHT, _LEAST_FACTOR = 0.02, 1e-6
+_SLIGHT, _LEAST_FACTOR = 0.02, 1e-6  # a change of spread that is ignored, and the smallest factor
 _PLAINLY_WIDER = 1.3  # in variance; bad rows that overlap the good leave less than this among the kept
 _UNTRIMMED = 2.0  # the most that trimming a tail takes from the variance
 _MIDDLE = QUANTILES.index(0.5)

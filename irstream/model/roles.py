@@ -25,7 +25,7 @@ _ANGLES = {"direction", "dir", "wd", "heading", "bearing", "azimuth"}
 # Dates as yyyymmdd or yyyymmddhh, and seconds since 1970 in four units.
 _CLOCKS = ((1.9e7, 2.2e7), *((3e8 * 1000**power, 2.2e9 * 1000**power) for power in range(4)))
 _FEWEST_ROWS = 30  # fewer rows fall in order, or on two values, by chance
-_MOST_ROWS = 1024
+_MOST_ROWS = 1024  # that are looked at
 _STRAYS = 0.3  # the share of a column that may be wrong without changing its role
 
 

@@ -15,7 +15,7 @@ RowScore = Callable[[Floats], Floats]  # of some rows, in the data's own units
 S = TypeVar("S", bound=Score | RowScore, covariant=True)
 
 _TILE_CELLS = 600_000  # stays in the shared cache; smaller tiles lose more to Python than they gain
-_TILE_ROWS = 1024
+_TILE_ROWS = 1024  # so many rows' points stay in the processor's cache
 
 
 def tiles(values: Floats) -> Iterator[Floats]:

@@ -9,13 +9,13 @@ import numpy as np
 from irstream.arrays import Floats, Integers
 
 _BIN = 0.08  # on a scale that is linear near the median score and logarithmic far from it
-_WIDTHS = np.array([2, 4, 8, 16, 32])
+_WIDTHS = np.array([2, 4, 8, 16, 32])  # of the valleys and peaks that are compared, in bins
 _DEPTH = 3.0  # a peak is this many times as dense as a valley
 _EVIDENCE = 9.0  # a log likelihood ratio, high because hundreds of windows are compared
-_THINNESS = 0.3
-_WIDE_GAP = 25
-_MOST_MARGIN = 3.0
-_RARITY, _ROWS_BEYOND = 2e-5, 5
+_THINNESS = 0.3  # a valley's density, at most, over the number of rows beyond it
+_WIDE_GAP = 25  # bins: a cut stays this near to the good rows, however wide the valley
+_MOST_MARGIN = 3.0  # long tails raise a covariance's noise by at most this factor
+_RARITY, _ROWS_BEYOND = 2e-5, 5  # the share of good rows, and the most of them, beyond the limit
 _SURELY_NEAR = 30.0  # 5.5 standard deviations
 
 

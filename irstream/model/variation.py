@@ -15,9 +15,9 @@ from scipy.special import chdtri
 from irstream.arrays import Floats, Integers, Mask
 from irstream.model.streaks import Records
 
-MOST_STRETCHES = 512
+MOST_STRETCHES = 512  # bounds the file's size
 NARROWEST = 0.05  # of the usual standard deviation; below it, all spreads are alike on a log scale
-_FEWEST_STRETCHES, _SHORTEST = 8, 4
+_FEWEST_STRETCHES, _SHORTEST = 8, 4  # stretches, and rows in one, that can show how they vary
 _MISTAKEN = 1e-4  # the chance that one test takes independent rows for wandering ones
 _CLIP = 3.0  # standard deviations, so that a long tail does not pass for wandering
 

@@ -12,9 +12,9 @@ import numpy as np
 from irstream.arrays import Floats
 from irstream.solvers.subspace import Iterate, Subspace
 
-_MOST_EVALUATIONS = 3000
+_MOST_EVALUATIONS = 3000  # these two end an ascent, which then reports its gap
 _MOST_STAGES = 25
-RAMP_SHRINK = 3.0
+RAMP_SHRINK = 3.0  # a stage. More would lose the warm start
 _NUDGE = 0.02  # a factor's direction at exactly 0 has no gradient, and would never come to life
 
 

@@ -11,10 +11,10 @@ from irstream.solvers.problem import Form, Problem, Solution
 from irstream.solvers.spectrum import leading
 from irstream.solvers.subspace import Subspace
 
-_MOST_ROUNDS = 14
+_MOST_ROUNDS = 14  # of adding directions
 _NEW_DIRECTIONS = 12  # a round adds up to this many, or doubles the subspace
 _NARROW, _TIGHT = 48, 0.02  # so few columns at so small a tolerance will need every direction
-_CLOSE_ENOUGH = 0.005
+_CLOSE_ENOUGH = 0.005  # a smoothing error that no tolerance needs to beat
 
 
 def solve(cloud: Cloud, problem: Problem, start: Solution | None = None) -> Solution:

@@ -14,7 +14,7 @@ from irstream.solvers.spectrum import largest
 # An interior-point step costs about rows × (entries of the matrix)², and a run takes hundreds of them.
 MOST_ROWS = 10_000
 _MOST_WORK = 2_000 * 820**2  # 2,000 rows of 40 columns
-_MOST_COLUMNS = 60
+_MOST_COLUMNS = 60  # beyond it the solver takes gigabytes
 
 
 def check_size(rows: int, columns: int) -> None:

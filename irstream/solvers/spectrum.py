@@ -7,8 +7,8 @@ import numpy as np
 from irstream.arrays import Floats
 
 _DENSE_COLUMNS = 300  # above this, Lanczos beats a full decomposition
-_MOST_DIRECTIONS = 24
-_LANCZOS_ACCURACY = 1e-5
+_MOST_DIRECTIONS = 24  # that Lanczos' method is asked for at once
+_LANCZOS_ACCURACY = 1e-5  # far below any tolerance of the solver
 
 
 def leading(matrix: Floats, count: int, two_sided: bool = False) -> tuple[Floats, Floats]:

@@ -76,6 +76,16 @@ def test_mild_skew_is_not_taken_for_a_gaussian_with_bad_rows(spread, width):
     assert error(irstream.robust_mean(rows).mean, rows) < 0.04
 
 
+@pytest.mark.parametrize("mean", [4, 8, 20, 60, 600])
+@pytest.mark.parametrize("shape", [(500, 1), (4000, 1), (4000, 2)])
+def test_the_steps_between_counts_are_no_valleys(mean, shape):
+    assert irstream.robust_mean(np.random.default_rng(0).poisson(mean, shape)).flagged_rows <= 1
+
+
+def test_honest_maps_of_air_temperature_are_left_alone(public_data):
+    assert irstream.robust_mean(public_data / "zarr" / "air_temperature.zarr").flagged_rows == 0
+
+
 def test_a_baseline_or_an_epsilon_settles_the_doubt():
     table = tail(8000)
     trusted = irstream.robust_mean(table[4000:], baseline=irstream.fit_baseline(table[:4000]))

@@ -23,7 +23,7 @@ _OFF_TARGET = 6.0
 _APART, _PER_SHARE = 7.0, 30.0  # the larger a cluster, the more it costs to be wrong about it
 _SECOND_POPULATION = 50.0  # what a cluster needs that is larger than the paper allows
 _SLACK = 1.1  # a valley leaves some good rows on its far side
-SMALL = 0.05
+SMALL = 0.05  # of the rows: trimming so few by mistake costs little
 
 
 def excess_scores(excess: Floats, centre: Floats, noise: float) -> list[Quadratic]:
@@ -88,8 +88,9 @@ def apart(stage: Stage, score: Quadratic) -> Proposal | None:
     """
     cloud, size = stage.cloud, stage.screened.size
     score, scores, thresholds = _valleys_along(cloud, score, stage.working.lattice)
-    for threshold in thresholds:
+    for threshold, following in zip(thresholds, [*thresholds[1:], np.inf], strict=False):
         kept = scores <= threshold
+        nearest = scores[~kept & (scores <= following)]  # the good rows' tail may lie before a far cluster
         rest = cloud.moments(kept.astype(float))
         covariance = rest.covariance + np.diag(tied_variances(cloud.points))
         widest = max(largest(covariance), 1e-100)
@@ -101,7 +102,7 @@ def apart(stage: Stage, score: Quadratic) -> Proposal | None:
             bar = _SECOND_POPULATION if count > _SLACK * room(stage) * size else _APART
         else:
             bar = _SECOND_POPULATION if count > room(stage) * size else _APART + _PER_SHARE * count / size
-        if (np.median(scores[~kept]) - scores[kept].mean()) / (widest * margin) >= bar:
+        if (np.median(nearest) - scores[kept].mean()) / (widest * margin) >= bar:
             return Proposal(score, threshold)
     return None
 

@@ -9,6 +9,7 @@ from irstream.estimate.screens.stage import RowProposal, Stage
 from irstream.model.limits import Copies, commonest
 from irstream.model.roles import IDENTIFIER, having
 
+# Copies that can be a fault: their count, and their share of the rows.
 _FEWEST, _LEAST_SHARE, _MOST_SHARE = 10, 0.002, 0.5
 _UNUSUAL = 3  # times the count of a commonly repeated good row
 _LONE = 0.1  # a value that other rows hold less than this often belongs to the copies

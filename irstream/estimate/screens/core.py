@@ -11,10 +11,10 @@ from irstream.model.rule import Quadratic
 from irstream.model.tails import tail_limit, valleys
 from irstream.model.units import RIDGE
 
-_MOST_COLUMNS, _ROWS = 256, 4096
-_TIED = 0.25
-FEW_ROWS = 100
-_RANDOM_STARTS = 300
+_MOST_COLUMNS, _ROWS = 256, 4096  # these bound the cost of the search
+_TIED = 0.25  # the share of rows on the median that could fill half of a core
+FEW_ROWS = 100  # up to here bad rows mask each other, and random starts are cheap
+_RANDOM_STARTS = 300  # enough to find the known outliers of the classic small tables
 
 
 def tied_variances(points: Floats) -> Floats:

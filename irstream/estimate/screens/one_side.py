@@ -11,7 +11,7 @@ from irstream.estimate.screens.stage import Proposal, Stage
 from irstream.model.rule import Projection
 from irstream.solvers.spectrum import leading
 
-_LOPSIDED = 0.7
+_LOPSIDED = 0.7  # of the solver's trimmed rows on one side. Good rows give a half
 
 
 def one_side(stage: Stage, run: Run) -> Proposal | None:

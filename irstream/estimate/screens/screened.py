@@ -14,7 +14,7 @@ from irstream.model.rule import Cut, RowScore, Rule, Score, tiles
 from irstream.solvers import Cloud
 
 _S = TypeVar("_S", bound=Score | RowScore)
-_TIE = 1e-6
+_TIE = 1e-6  # scores this close, relatively, are not cut apart
 _RAMP = 1e-12  # so short that the solver's cut gives way entirely before a screen is eased at all
 
 
