@@ -16,10 +16,12 @@ def numbered(start, stop):
     return pa.table({"n": ids, "x": ids % 7 / 2, "site": np.where(ids % 2, "odd", "even")})
 
 
-def catalogue_in(folder):
+def catalogue_in(folder, **settings):
     from pyiceberg.catalog.sql import SqlCatalog
 
-    catalogue = SqlCatalog("test", uri=f"sqlite:///{folder}/catalogue.db", warehouse=f"file://{folder}")
+    catalogue = SqlCatalog(
+        "test", uri=f"sqlite:///{folder}/catalogue.db", warehouse=f"file://{folder}", **settings
+    )
     catalogue.create_namespace("db")
     return catalogue
 

@@ -206,9 +206,13 @@ def test_clean_is_refused_and_its_remedy_works(lake, tmp_path):
 
 
 @pytest.mark.slow
-def test_an_object_store_takes_the_usual_storage_options(server, lake):  # noqa: F811
+def test_an_object_store_takes_the_storage_options_or_the_tables_own(server, tmp_path):  # noqa: F811
     bucket = uuid.uuid4().hex
     server.files.mkdir(bucket)
-    server.files.put(str(folder_of(lake)), f"{bucket}/t", recursive=True)
-    shutil.rmtree(folder_of(lake))
-    assert len(read(f"s3://{bucket}/t", storage_options=server.options)) == 200
+    names = {"key": "s3.access-key-id", "secret": "s3.secret-access-key", "endpoint_url": "s3.endpoint"}
+    settings = {name: server.options[ours] for ours, name in names.items()}
+    settings |= {"s3.region": "us-east-1", "py-io-impl": "pyiceberg.io.fsspec.FsspecFileIO"}
+    with catalogue_in(tmp_path, **settings) as catalogue:
+        lake = catalogue.create_table("db.t", numbered(0, 1).schema, location=f"s3://{bucket}/t")
+        lake.append(numbered(0, 200))
+    assert len(read(lake)) == len(read(lake.location(), storage_options=server.options)) == 200
