@@ -19,7 +19,7 @@ from irstream.engine.reader import Reader
 from irstream.errors import InputError
 from irstream.estimate.fitter import Fitter, with_fitter
 from irstream.estimate.request import Request
-from irstream.estimate.result import judge_of
+from irstream.estimate.result import found_of, judge_of
 from irstream.estimate.sample import Sample
 from irstream.estimate.survey import Survey
 from irstream.model.baseline import Baseline
@@ -90,11 +90,13 @@ class Examination:
         request = Request(self.request.settings, baseline.covariance, baseline, rows.columns)
         _, known = request.known_for(sample)
         assert known is not None
-        estimate = fitter.estimate(sample, request)
+        estimate = fitter.estimate(
+            sample, request, partial(Locate.early, first, size) if self.thorough else None
+        )
         judge = judge_of(estimate)
         _, scores, flags = judge(sample.values)
         locate = Locate(judge, first, size)
-        place = partial(self._place, locate, sample, flags, reader)
+        place = partial(self._place, locate, sample, flags, reader, found_of(estimate))
         batch = Batch(
             sample,
             flags,
@@ -111,7 +113,11 @@ class Examination:
         movement = replace(batch.movement, estimate=replace(estimate, passes=reader.passes))
         return findings, Evidence(movement, scores, located, locate.edges, batch)
 
-    def _place(self, locate: Locate, sample: Sample, flags: Mask, reader: Reader) -> Located:
+    def _place(
+        self, locate: Locate, sample: Sample, flags: Mask, reader: Reader, found: Located | None
+    ) -> Located:
+        if found is not None:
+            return locate.settle(found)
         enough = sample.whole or (flags.sum() >= _ENOUGH_TO_PLACE and not self.thorough)
         if not enough or sample.skipped_rows:
             return reader.read(locate)

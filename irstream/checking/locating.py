@@ -38,6 +38,7 @@ class Locate:
     judge: Judge
     first: int
     size: int
+    most: int = _WORST
     label = "bad rows"
 
     @property
@@ -52,14 +53,14 @@ class Locate:
 
     def among(self, flagged: Floats, positions: Integers) -> Located:
         """From some flagged rows and their positions, in order."""
-        worst = WorstRows(self.judge, _WORST).block(Cells(flagged), 0)
+        worst = WorstRows(self.judge, self.most).among(flagged, positions)
         cuts = np.searchsorted(positions, self.edges)
         counts, padded = np.diff(cuts), np.append(positions, 0)
         return Located(
             counts,
             np.where(counts, padded[cuts[:-1]], self.first + self.size),
             np.where(counts, padded[cuts[1:] - 1], -1),
-            worst._replace(positions=positions[worst.positions]),
+            worst,
         )
 
     def merge(self, left: Located, right: Located) -> Located:
@@ -67,8 +68,18 @@ class Locate:
             left.counts + right.counts,
             np.minimum(left.firsts, right.firsts),
             np.maximum(left.lasts, right.lasts),
-            WorstRows(self.judge, _WORST).merge(left.worst, right.worst),
+            WorstRows(self.judge, self.most).merge(left.worst, right.worst),
         )
+
+    @classmethod
+    def early(cls, first: int, size: int, judge: Judge) -> Locate:
+        """With a judge that a pass may still correct. So it keeps spare rows, to `settle` later."""
+        return cls(judge, first, size, 3 * _WORST)
+
+    def settle(self, located: Located) -> Located:
+        """What an `early` one has found, with this judge's scores."""
+        positions, _, values = located.worst
+        return located._replace(worst=WorstRows(self.judge, self.most).among(values, positions))
 
 
 def whereabouts(located: Located, flagged_rows: int) -> str:

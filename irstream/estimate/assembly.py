@@ -82,11 +82,12 @@ def assemble(sample: Sample, working: Working, kept: Kept, warnings: list[str]) 
         _mass=kept.moments.mass,
         _model=model,
         _extremes=weighed and weighed.extremes,
-        _build_judge=_judge_builder(sample.columns, working, model, kept),
+        _found=weighed and weighed.found,
+        _build_judge=judge_builder(sample.columns, working, model, kept),
     )
 
 
-def _judge_builder(
+def judge_builder(
     columns: tuple[str, ...], working: Working, model: Model, kept: Kept
 ) -> Callable[[], Judge]:
     """The judge is built on first use, from only as much of the sample as it needs."""

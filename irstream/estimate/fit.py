@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from irstream.estimate import cautions, lepski
-from irstream.estimate.assembly import Kept, assemble
+from irstream.estimate.assembly import Kept, assemble, judge_builder
 from irstream.estimate.loop import Run
 from irstream.estimate.median import table_median
 from irstream.estimate.questions import Asking
@@ -20,9 +21,10 @@ from irstream.estimate.screens.screened import Screened
 from irstream.estimate.settings import BREAKDOWN
 from irstream.estimate.solving import solve
 from irstream.estimate.verify import Outcome, question, rule_of, verify
-from irstream.estimate.weigh import Weigh, Weighed
+from irstream.estimate.weigh import Finder, Weigh, Weighed
 from irstream.estimate.working import Working, place
 from irstream.model.building import build_model
+from irstream.model.judge import Judge
 from irstream.model.model import Model, Prior
 from irstream.model.roles import infer_roles
 from irstream.model.rule import Quadratic, Rule
@@ -31,8 +33,13 @@ from irstream.solvers import sdp
 from irstream.solvers.spectrum import largest
 
 
-def fit(sample: Sample, request: Request) -> Asking[Estimate]:
-    """The estimate of the table that the sample came from. Its `passes` are left for the driver to count."""
+def fit(
+    sample: Sample, request: Request, finder: Callable[[Judge], Finder] | None = None
+) -> Asking[Estimate]:
+    """The estimate of the table that the sample came from. Its `passes` are left for the driver to count.
+
+    `finder` is given the sample's judge, and what it returns is shown the flagged rows of each pass.
+    """
     settings = request.settings
     if settings.solver == "sdp":
         sdp.check_size(sample.rows, len(sample.columns))
@@ -50,6 +57,10 @@ def fit(sample: Sample, request: Request) -> Asking[Estimate]:
     screened, runs, search = observer().stage("solve", partial(solve, working, settings, sample))
     working = screened.working
     asking = _asking(sample, working.model, extremes=settings.trusted)
+    if finder is not None and not sample.whole:
+        so_far = Kept(rule_of(screened, runs[0]), runs[0].moments, None, screened.unscreened)
+        model = replace(working.model, vouched=None)
+        asking = replace(asking, finder=finder(judge_builder(sample.columns, working, model, so_far)()))
     run, weighed = (runs[0], None) if len(runs) == 1 else (yield from _lepski(sample, asking, screened, runs))
     if sample.whole:
         outcome = Outcome.of_whole(screened, run, sample.values, asking)

@@ -17,6 +17,8 @@ from irstream.estimate.result import Estimate
 from irstream.estimate.sample import Sample, draw_sample
 from irstream.estimate.scan import Scan, Scanned
 from irstream.estimate.settings import Settings
+from irstream.estimate.weigh import Finder
+from irstream.model.judge import Judge
 from irstream.table.columns import check_matrix_width
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Rows
@@ -44,9 +46,11 @@ class Fitter:
         kept = set(sample.columns)
         return sample, scanned.take([at for at, name in enumerate(rows.columns) if name in kept])
 
-    def estimate(self, sample: Sample, request: Request) -> Estimate:
+    def estimate(
+        self, sample: Sample, request: Request, finder: Callable[[Judge], Finder] | None = None
+    ) -> Estimate:
         """The table's estimate. Its `passes` are all the reads so far."""
-        estimate = answer(fit(sample, request), self.reader.read)
+        estimate = answer(fit(sample, request, finder), self.reader.read)
         return replace(estimate, passes=self.reader.passes, _opener=self.opener)
 
 

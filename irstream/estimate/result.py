@@ -84,6 +84,7 @@ class Estimate:
     _mass: float = field(repr=False)
     _model: Model = field(repr=False)
     _extremes: Floats | None = field(repr=False)
+    _found: Any = field(repr=False)
     _build_judge: Callable[[], RowJudge] = field(repr=False)
     _opener: Opener = field(repr=False, default=Opener())
 
@@ -185,6 +186,11 @@ def deviations_of(estimate: Estimate) -> Floats:
 def model_of(estimate: Estimate) -> Model:
     """What the estimate took good rows to look like."""
     return estimate._model
+
+
+def found_of(estimate: Estimate) -> Any:
+    """What the fit's finder made of all flagged rows, or None if no pass showed them to it."""
+    return estimate._found
 
 
 def extremes_of(estimate: Estimate) -> tuple[Floats, Floats]:

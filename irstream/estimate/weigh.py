@@ -5,11 +5,11 @@ from __future__ import annotations
 import operator
 from dataclasses import dataclass, field
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from irstream.arrays import Floats, Integers, Moments
+from irstream.arrays import Floats, Integers, Mask, Moments
 from irstream.estimate.totals import Totals
 from irstream.model.frame import Frame
 from irstream.model.gaps import Admission, Admitted
@@ -22,12 +22,21 @@ _BINS, _PER_UNIT = 8192, 128
 _UPPER_EDGES = np.sinh((np.arange(1, _BINS + 1) - _BINS // 2) / _PER_UNIT)
 
 
+class Finder(Protocol):
+    """Sums up the flagged rows of a pass, from their values and positions."""
+
+    def among(self, flagged: Floats, positions: Integers) -> Any: ...
+
+    def merge(self, left: Any, right: Any) -> Any: ...
+
+
 class Weighed(NamedTuple):
     """One rule's sums. `capped_sum` is Σ min(score, pivot) over the rows that no screen trims.
 
     `histogram` counts severities, and `rivals` holds each rival's total weight and then its weighted sum.
     `totals` are those of the rows' own values, `doubted` their part that is in `doubtful` rows, and
-    `extremes` each column's negated lowest and highest kept value. Each is None unless it was asked for.
+    `extremes` each column's negated lowest and highest kept value. `found` is the finder's. Each is None
+    unless it was asked for.
     """
 
     moments: Moments
@@ -40,6 +49,7 @@ class Weighed(NamedTuple):
     totals: Totals | None = None
     doubted: Totals | None = None
     extremes: Floats | None = None
+    found: Any = None
 
     @property
     def on_ramp(self) -> int:
@@ -75,6 +85,7 @@ class Weigh:
         units: Those in which to sum the rows' own values, where the points do not give these back.
         doubtful: The limits outside which a kept row is counted as doubtful.
         extremes: Whether to find the kept rows' range.
+        finder: Is shown the flagged rows, which spares a check the read for them.
     """
 
     frame: Frame
@@ -85,31 +96,48 @@ class Weigh:
     rule: Rule = field(default_factory=Rule)
     pivot: float = 0.0
     rivals: tuple[Cut[Quadratic] | None, ...] = ()
+    finder: Finder | None = None
     label = "weights"
 
     def block(self, cells: Cells, start: int) -> Weighed:
-        return self.rows(cells.values)
+        weighed, flags = self._flagging(cells.values)
+        if self.finder is None:
+            return weighed
+        flagged = np.flatnonzero(flags)
+        return weighed._replace(found=self.finder.among(cells.values[flagged], start + flagged))
 
     def rows(self, values: Floats) -> Weighed:
         """The sums over those of some rows that are used."""
-        admit = self.admission or (lambda tile: Admitted(tile, None))
-        return reduce(self.merge, (self._tile(admit(tile)) for tile in tiles(values)))
+        return self._flagging(values)[0]
+
+    def _flagging(self, values: Floats) -> tuple[Weighed, Mask]:
+        admit, flags = self.admission or (lambda tile: Admitted(tile, None)), []
+
+        def sums(tile: Floats) -> Weighed:
+            rows = admit(tile)
+            weighed, flagged = self._tile(rows)
+            flags.append(np.zeros(len(tile), bool))
+            flags[-1][slice(None) if rows.used is None else rows.used] = flagged
+            return weighed
+
+        return reduce(self.merge, map(sums, tiles(values))), np.concatenate(flags)
 
     @np.errstate(over="ignore", invalid="ignore")
     def merge(self, left: Weighed, right: Weighed) -> Weighed:
-        return Weighed(*map(_joined, _JOINS, left, right))
+        return Weighed(*map(_joined, (*_JOINS, self.finder and self.finder.merge), left, right))
 
     @np.errstate(over="ignore", invalid="ignore")
-    def _tile(self, rows: Admitted) -> Weighed:
+    def _tile(self, rows: Admitted) -> tuple[Weighed, Mask]:
         values = rows.values
         points, norms = self.frame.points_and_norms(values)
         severity, of_screens, scores = self.rule.severities(values, points, norms)
         passed, weights, flagged = of_screens <= 0, weights_from(severity), severity > 0.5
         bins = np.clip(np.arcsinh(severity) * _PER_UNIT + _BINS // 2, 0, _BINS - 1).astype(np.intp)
+        marked = flagged if rows.blanked is None else flagged | rows.blanked
         weighed = Weighed(
             Moments.of(points, weights),
             len(points) - int(passed.sum()),
-            int((flagged if rows.blanked is None else flagged | rows.blanked).sum()),
+            int(marked.sum()),
             float(np.minimum(scores[passed], self.pivot).sum()),
             np.bincount(bins, minlength=_BINS),
             self._rival_sums(points[passed], norms[passed]) if self.rivals else np.zeros(0),
@@ -119,12 +147,12 @@ class Weigh:
             ends = [np.fmax.reduce(cells, initial=-np.inf) for cells in (-kept, kept)]
             weighed = weighed._replace(extremes=np.array(ends, float))
         if self.units is None:
-            return weighed
+            return weighed, marked
         weighed = weighed._replace(totals=self._totals(self.units, values, weights))
         if self.doubtful and (doubted := self.doubtful.touched(values) & ~flagged).any():
             totals = self._totals(self.units, values[doubted], weights[doubted])
             weighed = weighed._replace(doubtful=int(doubted.sum()), doubted=totals)
-        return weighed
+        return weighed, marked
 
     def _totals(self, units: Frame, values: Floats, weights: Floats) -> Totals:
         totals = Totals.of(units.standardise(values), weights)

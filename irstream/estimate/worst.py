@@ -26,19 +26,17 @@ class Worst(NamedTuple):
 
 @dataclass(frozen=True)
 class WorstRows:
-    """The pass that finds the `most` flagged rows of highest score."""
+    """Keeps the `most` flagged rows of highest score."""
 
     judge: Judge
     most: int
-    label = "worst rows"
-
-    def block(self, cells: Cells, start: int) -> Worst:
-        judgement = self.judge(cells.values)
-        flagged = np.flatnonzero(judgement.flagged)
-        return self.worst(Worst(start + flagged, judgement.scores[flagged], cells.values[flagged]))
 
     def merge(self, left: Worst, right: Worst) -> Worst:
         return self.worst(Worst._make(map(np.concatenate, zip(left, right, strict=True))))
+
+    def among(self, flagged: Floats, positions: Integers) -> Worst:
+        """The worst of some rows that are known to be flagged."""
+        return self.worst(Worst(positions, self.judge.flagged_scores(flagged), flagged))
 
     def worst(self, flagged: Worst) -> Worst:
         """Only the worst, in order."""
@@ -48,7 +46,7 @@ class WorstRows:
 
 @dataclass(frozen=True)
 class _Explained:
-    """The same as a table. Rows are explained where they are read: wide ones are too large to gather."""
+    """The pass that tabulates them. Workers explain them, since wide rows are too large to gather."""
 
     judge: RowJudge
     most: int

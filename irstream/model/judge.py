@@ -125,6 +125,12 @@ class Judge:
         return np.concatenate([_spread(self._weigh(rows)[1], rows.used, False) for rows in parts])
 
     @np.errstate(over="ignore", invalid="ignore")
+    def flagged_scores(self, values: Floats) -> Floats:
+        """The scores alone, of rows that are known to be flagged."""
+        squares = np.concatenate([self._squares(self.admission(tile).values, tile) for tile in tiles(values)])
+        return 1 + np.sqrt(np.fmin(squares, _FARTHEST**2))
+
+    @np.errstate(over="ignore", invalid="ignore")
     def _tile(self, values: Floats, ranks_kept: bool) -> Judgement:
         rows = self.admission(values)
         weights, flagged = self._weigh(rows)

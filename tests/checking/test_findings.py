@@ -145,6 +145,10 @@ def test_bad_rows_are_placed_with_one_more_read_at_most(baseline, batch, tmp_pat
     assert re.search(r"roughly between rows 40,10\d and 44,09\d", rough.findings[0].message)
     assert rough.estimate.passes == 2
     store[40_000] = np.nan
+    reported = irstream.check(store, baseline, report=tmp_path / "report.html")
+    assert reported.findings[0].message.endswith("They lie between rows 40,100 and 44,099.")
+    assert reported.estimate.passes == 2
+    assert f">{reported.estimate.explain(store, 1)['row'][0]:,}<" in (tmp_path / "report.html").read_text()
     with observing(dirty := Reads()):
         verdict = irstream.check(store, baseline)
     assert verdict.findings[0].message == (
