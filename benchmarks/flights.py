@@ -26,7 +26,7 @@ import irstream
 from benchmarks.reporting import table
 from irstream.observer import Observer, observing
 
-BAD_SHARE = 0.03
+ROWS, BAD_SHARE = 2_000_000, 0.03
 
 
 class StageTimer(Observer):
@@ -60,36 +60,38 @@ def timed(work: Callable[[], Any]) -> tuple[float, float, float]:
     return wall, cpu, timer.seconds.total() - timer.seconds["writing"]
 
 
+def pairs(folder: Path) -> dict[tuple[str, str], tuple[Callable[[], Any], Callable[[], Any]]]:
+    """Each work on the table in this folder, and the one beside it."""
+
+    def clean(suffix: str) -> None:
+        irstream.clean(*(folder / f"{one}.{suffix}" for one in ("flights", "kept", "bad")), overwrite=True)
+
+    def copy(suffix: str) -> None:
+        kept = f"select * from '{folder}/flights.{suffix}' where air_time < 1000"
+        duckdb.sql(f"copy ({kept}) to '{folder}/copy.{suffix}'")
+
+    csv = folder / "flights.csv"
+    return {
+        ("`robust_mean`, CSV", "Dask's `read_csv(…).mean()`"): (
+            lambda: irstream.robust_mean(csv),
+            lambda: dd.read_csv(csv, assume_missing=True).mean().compute(),
+        ),
+        ("`clean`, CSV", "DuckDB's `COPY` with a filter"): (lambda: clean("csv"), lambda: copy("csv")),
+        ("`clean`, one Parquet file", "the same"): (lambda: clean("parquet"), lambda: copy("parquet")),
+    }
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=2_000_000)
+    parser.add_argument("--rows", type=int, default=ROWS)
     parser.add_argument("--repeats", type=int, default=3, help="the fastest counts")
     parser.add_argument("--folder", help="where to write the data (default: the temporary folder)")
     settings = parser.parse_args()
     with tempfile.TemporaryDirectory(dir=settings.folder) as name:
         folder = Path(name)
         write(folder, settings.rows)
-
-        def clean(suffix: str) -> None:
-            irstream.clean(
-                *(folder / f"{one}.{suffix}" for one in ("flights", "kept", "bad")), overwrite=True
-            )
-
-        def copy(suffix: str) -> None:
-            kept = f"select * from '{folder}/flights.{suffix}' where air_time < 1000"
-            duckdb.sql(f"copy ({kept}) to '{folder}/copy.{suffix}'")
-
-        csv = folder / "flights.csv"
-        pairs = {
-            ("`robust_mean`, CSV", "Dask's `read_csv(…).mean()`"): (
-                lambda: irstream.robust_mean(csv),
-                lambda: dd.read_csv(csv, assume_missing=True).mean().compute(),
-            ),
-            ("`clean`, CSV", "DuckDB's `COPY` with a filter"): (lambda: clean("csv"), lambda: copy("csv")),
-            ("`clean`, one Parquet file", "the same"): (lambda: clean("parquet"), lambda: copy("parquet")),
-        }
         lines = []
-        for titles, pair in pairs.items():
+        for titles, pair in pairs(folder).items():
             runs = [[timed(work) for work in pair] for _ in range(settings.repeats)]
             ours, theirs = (min(side) for side in zip(*runs, strict=True))
             lines.append([*titles, ours[0], ours[2], theirs[0], ours[0] / theirs[0], ours[1] / theirs[1]])

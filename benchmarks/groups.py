@@ -10,9 +10,9 @@ from collections import Counter
 
 import numpy as np
 import pandas as pd
-from reporting import table
 
 import irstream
+from benchmarks.reporting import table
 from irstream.observer import Observer, observing
 
 ROWS, COLUMNS, COMPARED = 100, 10, 200

@@ -1,11 +1,10 @@
-"""A served check of 10,000 rows, beside a served flow that does nothing: python -m benchmarks.served
+"""A served check of 10,000 rows, beside a served flow that does nothing: python -m benchmarks.speed served
 
 A run is timed on a real Prefect server, from when the runner takes it up until it ends. So the start of
 its process and its imports count.
 """
 
 import os
-import sys
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
@@ -14,7 +13,7 @@ import numpy as np
 import zarr
 
 import irstream
-from benchmarks.reporting import table
+from benchmarks.timing import Timed
 from tests.processes import QUIET_PREFECT, command, prefect_server_in, python, until
 
 ROUNDS, ROWS, COLUMNS = 5, 10_000, 10
@@ -38,7 +37,8 @@ def seconds_of_a_run(client, name):
     return (times["Completed"] - times["Pending"]).total_seconds()
 
 
-def main():
+def measure():
+    """The median seconds of each."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         os.environ.update(QUIET_PREFECT, PREFECT_HOME=str(folder), PREFECT_RUNNER_POLL_FREQUENCY="1")
@@ -47,7 +47,7 @@ def main():
         irstream.fit_baseline(trusted).save(folder / "baseline.json")
         zarr.create_array(folder / "live.zarr", data=batch)
         (folder / "idle.py").write_text(IDLE)
-        flags = ("--baseline", "baseline.json", "--history", "runs", "--cron", "0 0 29 2 *", *sys.argv[1:])
+        flags = ("--baseline", "baseline.json", "--history", "runs", "--cron", "0 0 29 2 *")
         log = stack.enter_context(open(folder / "log", "w"))
         stack.enter_context(python("idle.py", cwd=folder, log=log))
         stack.enter_context(command("serve", "live.zarr", *flags, cwd=folder, log=log))
@@ -55,12 +55,4 @@ def main():
 
         client = stack.enter_context(get_client(sync_client=True))
         rounds = [[seconds_of_a_run(client, name) for name in ("live-zarr", "idle")] for _ in range(ROUNDS)]
-    check, idle = np.median(rounds, axis=0).tolist()
-    line = (f"a served check of {ROWS:,} rows", "a served flow that does nothing", check / idle, check, idle)
-    table(
-        f"The median of {ROUNDS} runs each", ("work", "beside", "time ratio", "seconds", "beside it"), [line]
-    )
-
-
-if __name__ == "__main__":
-    main()
+    return Timed(*np.median(rounds, axis=0).tolist())

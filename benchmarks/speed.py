@@ -1,94 +1,85 @@
-"""What a robust mean costs beside a plain one. Each line runs in a process of its own. Linux only.
+"""What irstream costs beside the plain way. Each line runs in a process of its own. Linux only.
 
-    python -m benchmarks.speed [NAME ...]
+    python -m benchmarks.speed [NAME ...] [--folder DIR]
 
-It needs 10 GB in the temporary folder, and a machine that does nothing else.
+With no name it prints the main table, and `more` names the second. The lines of flights need
+IRSTREAM_TEST_DATA. It needs 20 GB in the folder, and a machine that does nothing else.
 """
 
+import argparse
+import os
 import subprocess
 import sys
 import tempfile
-import time
-from collections import Counter
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from unittest.mock import patch
 
 import dask.array as da
 import numpy as np
 import zarr
-from distributed import Client
-from zarr.storage import LocalStore
 
 import irstream
 from benchmarks.cases import attack
 from benchmarks.processes import in_new_process, peak_megabytes
 from benchmarks.reporting import table
+from benchmarks.timing import Timed, seconds
 
-COLUMNS, CHUNK_ROWS, SHARE = 100, 50_000, 0.1
+COLUMNS, CHUNK_ROWS, SHARE, GAPS = 100, 50_000, 0.1, 0.05
 
 
-def store(folder, rows, share=SHARE):
+def store(folder, rows=4_000_000, name="far", gaps=0):
     """A float32 store with bad rows spread over it, made once. Its attributes hold the oracle's error."""
-    path = Path(folder, f"{rows}-{share}.zarr")
+    path = Path(folder, f"{rows}-{name}-{gaps}.zarr")
     if not path.exists():
         array = zarr.create_array(path, shape=(rows, COLUMNS), chunks=(CHUNK_ROWS, COLUMNS), dtype="f4")
-        total = np.zeros(COLUMNS)
+        total, counts = np.zeros((2, COLUMNS))
         for start in range(0, rows, CHUNK_ROWS):
-            values, good = attack("far", share, start, CHUNK_ROWS, COLUMNS)
-            array[start : start + CHUNK_ROWS] = np.random.default_rng(start).permutation(values.astype("f4"))
-            total += values[good].sum(0)
-        array.attrs["oracle"] = float(np.linalg.norm(total) / (rows * (1 - share)))
+            rng = np.random.default_rng([rows, start])
+            values, good = rng.standard_normal((CHUNK_ROWS, COLUMNS), np.float32), np.ones(CHUNK_ROWS, bool)
+            if name != "clean":
+                good = rng.random(CHUNK_ROWS) >= SHARE
+                values[~good] += rng.uniform(4, 10, values[~good].shape) if name == "far" else 0.3
+            if gaps:  # one in each row, and the others at random
+                values[rng.random(values.shape) < gaps - 1 / COLUMNS] = np.nan
+                values[np.arange(CHUNK_ROWS), rng.integers(COLUMNS, size=CHUNK_ROWS)] = np.nan
+            array[start : start + CHUNK_ROWS] = values
+            total, counts = total + np.nansum(values[good], 0), counts + np.isfinite(values[good]).sum(0)
+        array.attrs["oracle"] = float(np.linalg.norm(total / counts))
     return path
 
 
-def seconds(*works, repeats=3):
-    """The best time of each work, run in turn after one untimed round."""
-    times = np.empty((repeats + 1, len(works)))
-    for turn, index in np.ndindex(times.shape):
-        start = time.perf_counter()
-        works[index]()
-        times[turn, index] = time.perf_counter() - start
-    return times[1:].min(0)
+def plain_mean(path, variable=None):
+    return da.from_zarr(path, variable).mean(0).compute()
 
 
-@contextmanager
-def chunk_reads():
-    """Counts how often each chunk is fetched."""
-    reads, get = Counter(), LocalStore.get
-
-    async def counted(self, key, *arguments, **keywords):
-        reads[key] += key.startswith("c/")
-        return await get(self, key, *arguments, **keywords)
-
-    with patch.object(LocalStore, "get", counted):
-        yield reads
+def side_by_side(ours, theirs, oracle=None, repeats=2):
+    """A first, untimed run of ours gives its reads, its peak memory and its error."""
+    result = ours()
+    estimate, peak = getattr(result, "estimate", result), round(peak_megabytes())
+    error = float(np.linalg.norm(estimate.mean) / oracle) if oracle else ""
+    return Timed(*seconds(ours, theirs, repeats=repeats), getattr(estimate, "passes", ""), peak, error)
 
 
-def plain_mean(path):
-    return da.from_zarr(path).mean(0).compute()
+def on_store(path, ours, theirs=plain_mean, their_path=None):
+    oracle = zarr.open_array(path, mode="r").attrs["oracle"]
+    return side_by_side(partial(ours, path), partial(theirs, their_path or path), oracle)
 
 
-def on_store(path, ours, theirs):
-    """The times of two works on a store, then our reads, peak memory and error."""
-    with chunk_reads() as reads:
-        result = ours(path)
-    peak, array = peak_megabytes(), zarr.open_array(path, mode="r")
-    error = np.linalg.norm(getattr(result, "estimate", result).mean) / array.attrs["oracle"]
-    return *seconds(partial(ours, path), partial(theirs, path)), reads.total() / array.nchunks, peak, error
+def checked(path, trusted):
+    check = partial(irstream.check, baseline=irstream.fit_baseline(trusted), report=f"{path}.html")
+    return on_store(path, check)
 
 
-def in_memory(n, p, theirs, repeats=3, **options):
+def with_gaps(path, complete):
+    return on_store(path, partial(irstream.robust_mean, missing="keep"), irstream.robust_mean, complete)
+
+
+def in_memory(n, p, theirs, repeats=2, dtype=float, **options):
     rows, good = attack("far", SHARE, 0, n, p)
-    estimate = irstream.robust_mean(rows, **options)
-    peak, error = peak_megabytes(), np.linalg.norm(estimate.mean) / np.linalg.norm(rows[good].mean(0))
-    times = seconds(partial(irstream.robust_mean, rows, **options), partial(theirs, rows), repeats=repeats)
-    return *times, estimate.passes, peak, error
-
-
-def told(path):
-    return irstream.robust_mean(path, SHARE)
+    oracle, rows = np.linalg.norm(rows[good].mean(0)), rows.astype(dtype, copy=False)
+    return side_by_side(
+        partial(irstream.robust_mean, rows, **options), partial(theirs, rows), oracle, repeats
+    )
 
 
 def covariance(rows):
@@ -99,27 +90,61 @@ def spectrum(rows):
     return np.linalg.eigh(np.cov(rows.T))
 
 
-def against_mincovdet():
+def mincovdet(rows):
     from sklearn.covariance import MinCovDet
 
-    ours, _, *rest = in_memory(200_000, 100, covariance)
-    start = time.perf_counter()
-    MinCovDet(random_state=0).fit(attack("far", SHARE, 0, 200_000, 100)[0])  # once, since it takes minutes
-    return ours, time.perf_counter() - start, *rest
+    return MinCovDet(random_state=0).fit(rows)
 
 
-def checked(path, trusted):
-    return on_store(path, partial(irstream.check, baseline=trusted), plain_mean)
+def of_maps(path):
+    return side_by_side(partial(irstream.robust_mean, path), partial(plain_mean, path, "air"))
+
+
+def maps_store(folder):
+    from benchmarks import wide
+
+    return wide.store(folder)
+
+
+def flights_folder(folder):
+    from benchmarks import flights
+
+    if not Path(folder, "flights.parquet").exists():
+        flights.write(Path(folder), flights.ROWS)
+    return Path(folder)
+
+
+def of_flights(folder, place):
+    from benchmarks import flights
+
+    return side_by_side(*list(flights.pairs(folder).values())[place], repeats=3)._replace(reads="")
+
+
+def of_groups():
+    from benchmarks import groups
+
+    data = groups.small_groups(10_000, "5% of the rows 10 sd off", np.random.default_rng(0))
+    return side_by_side(
+        partial(irstream.robust_mean_by, data, "group"), lambda: data.groupby("group").median()
+    )
+
+
+def of_serving():
+    from benchmarks import served
+
+    return served.measure()
 
 
 def two_workers(path):
+    from distributed import Client
+
     times = []
     for workers in (2, 1):
         with Client(
             n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
         ):
-            times += [*seconds(partial(told, path))]
-    return *times, None, None, None
+            times += seconds(partial(told, path))
+    return Timed(*times)
 
 
 def help_text():
@@ -128,71 +153,77 @@ def help_text():
         [Path(sys.executable).with_name("irstream"), "--help"],
         [sys.executable, "-c", "import numpy"],
     )
-    return *seconds(*(partial(run, command) for command in commands), repeats=10), None, None, None
+    return Timed(*seconds(*(partial(run, command) for command in commands), repeats=10))
 
 
 def lines(folder):
-    """For each name: the work, what it is compared with, and how to measure both."""
-    usual = partial(store, folder, 4_000_000)
-    exact = {"epsilon": SHARE, "covariance": np.eye(20), "scale": "none", "two_sided": False}
+    """The two tables. A line has the work, what it stands beside, a function, and its arguments.
 
-    def growth():
-        large, small = (
-            in_new_process(on_store, store(folder, n), told, str) for n in (20_000_000, 2_000_000)
-        )
-        return large[0], small[0], large[2], f"{large[3]:.0f} ({large[3] / small[3]:.2f} times)", large[4]
-
-    def apart(function, *arguments, **options):
-        return in_new_process(partial(function, *arguments, **options))
-
-    lepski = partial(irstream.robust_mean, epsilon="lepski")
-    return {
-        "told": ("4M × 100 Zarr, ε given", "Dask's mean", lambda: apart(on_store, usual(), told, plain_mean)),
-        "auto": ('the same, "auto"', "ε given", lambda: apart(on_store, usual(), irstream.robust_mean, told)),
-        "lepski": ('the same, "lepski"', "ε given", lambda: apart(on_store, usual(), lepski, told)),
-        "check": (
-            "the same, `check`",
-            "Dask's mean",
-            lambda: apart(checked, usual(), irstream.fit_baseline(store(folder, 200_000, 0))),
-        ),
-        "memory": (
-            "200,000 × 100 in memory",
-            "`numpy.cov`",
-            lambda: apart(in_memory, 200_000, 100, covariance),
-        ),
-        "mincovdet": ("the same", "MinCovDet", lambda: apart(against_mincovdet)),
-        "small": ("500 × 20", "`cov` + `eigh`", lambda: apart(in_memory, 500, 20, spectrum, 200)),
-        "paper": (
-            "the same, paper-exact",
-            "`cov` + `eigh`",
-            lambda: apart(in_memory, 500, 20, spectrum, 200, **exact),
-        ),
-        "growth": ("20M × 100 Zarr", "2M × 100", growth),
-        "wide": (
-            "100,000 × 1,000 in memory",
-            "`numpy.cov`",
-            lambda: apart(in_memory, 100_000, 1000, covariance, 2),
-        ),
-        "workers": ("4M × 100 on 2 workers", "1 worker", lambda: apart(two_workers, usual())),
+    An argument that is a `partial` writes data. It is called first, in another process.
+    """
+    usual, trusted = partial(store, folder), partial(store, folder, 200_000, "clean")
+    flights, mean, dask = partial(flights_folder, folder), irstream.robust_mean, "Dask's mean"
+    overlapping, gappy = partial(usual, name="overlapping"), partial(usual, gaps=GAPS)
+    main = {
+        "auto": ("4M × 100 Zarr, all defaults", dask, on_store, usual, mean),
+        "check": ("the same, `check` with a report", dask, checked, usual, trusted),
+        "overlap": ("the same, with overlapping bad rows", dask, checked, overlapping, trusted),
+        "gaps": ("4M × 100 with gaps in every row", "the complete table", with_gaps, gappy, usual),
+        "csv": ("flights as CSV", "`dask.dataframe.read_csv(…).mean()`", of_flights, flights, 0),
+        "clean-csv": ("`clean`, flights as CSV", "DuckDB's `COPY` with a filter", of_flights, flights, 1),
+        "clean-parquet": ("`clean`, flights as one Parquet file", "the same", of_flights, flights, 2),
+        "groups": ("10,000 groups of 100 rows × 10 columns", "pandas' group medians", of_groups),
+        "served": ("a served check of 10,000 rows", "a served flow that does nothing", of_serving),
+        "wide": ("3,000 × 8,000 in memory", "`numpy.cov`", in_memory, 3000, 8000, covariance, 2, "f4"),
+        "maps": ("4,000 maps of 100,000 cells in Zarr", dask, of_maps, partial(maps_store, folder)),
+    }
+    small, large = partial(usual, 2_000_000), partial(usual, 20_000_000)
+    exact = partial(in_memory, epsilon=SHARE, covariance=np.eye(20), scale="none", two_sided=False)
+    more = {
+        "lepski": ('4M × 100 Zarr, `"lepski"`', "ε given", on_store, usual, lepski, told),
+        "workers": ("the same, ε given, on 2 worker processes", "1 worker", two_workers, usual),
+        "growth": ("20M × 100 Zarr", "2M × 100", on_store, large, mean, mean, small),
+        "memory": ("200,000 × 100 in memory", "`numpy.cov`", in_memory, 200_000, 100, covariance),
+        "mincovdet": ("20,000 × 100 in memory", "MinCovDet", in_memory, 20_000, 100, mincovdet, 1),
+        "thousand": ("100,000 × 1,000 in memory", "`numpy.cov`", in_memory, 100_000, 1000, covariance),
+        "small": ("500 × 20", "`cov` + `eigh`", in_memory, 500, 20, spectrum, 200),
+        "paper": ("the same, paper-exact", "`cov` + `eigh`", exact, 500, 20, spectrum, 200),
         "help": ("`irstream --help`", "`import numpy`", help_text),
     }
+    return main, more
 
 
-def main(names):
-    results = []
-    with tempfile.TemporaryDirectory() as folder:
-        for name, (work, beside, measure) in lines(folder).items():
-            if name in names or not names:
-                ours, theirs, reads, peak, error = measure()
-                extras = [
-                    f"{reads:.2g}" if reads else "",
-                    round(peak) if isinstance(peak, float) else peak or "",
-                    error or "",
-                ]
-                results.append([work, beside, ours / theirs, ours, *extras])
-                print(f"{work}: {ours / theirs:.3g}", file=sys.stderr)
-    table("Speed", ["work", "beside", "time ratio", "seconds", "reads", "peak MB", "error / oracle"], results)
+def told(path):
+    return irstream.robust_mean(path, SHARE)
+
+
+def lepski(path):
+    return irstream.robust_mean(path, "lepski")
+
+
+def run(folder, names):
+    main, more = lines(folder)
+    known, results = main | more, []
+    names = [one for name in names or main for one in (more if name == "more" else [name])]
+    if unknown := set(names) - set(known):
+        sys.exit(f"There is no line {', '.join(unknown)}. Choose from {', '.join(known)}, or more.")
+    for work, beside, measure, *arguments in (known[name] for name in names):
+        if measure is of_flights and "IRSTREAM_TEST_DATA" not in os.environ:
+            print(f"{work}: left out, since IRSTREAM_TEST_DATA is not set", file=sys.stderr)
+            continue
+        given = [in_new_process(one) if isinstance(one, partial) else one for one in arguments]
+        timed = in_new_process(measure, *given)
+        results.append([work, beside, timed.ours / timed.theirs, *timed])
+        print(*results[-1], sep=" | ", file=sys.stderr)
+    header = ["work", "beside", "ratio", "seconds", "its seconds", "reads", "peak MB", "error / oracle"]
+    table("Speed", header, results)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*")
+    parser.add_argument("--folder", help="keep the data here, for the next run (default: a temporary folder)")
+    settings = parser.parse_args()
+    with tempfile.TemporaryDirectory() as temporary:
+        Path(settings.folder or temporary).mkdir(exist_ok=True)
+        run(settings.folder or temporary, settings.names)

@@ -120,7 +120,7 @@ def test_a_check_resumes_after_its_last_pass(store, tmp_path, monkeypatch):
     monkeypatch.setattr(checkpoint.Checkpoint, "clear", lambda self: None)  # as if killed at the very end
     with checkpoint.checkpointing(tmp_path / "kept"):
         first = irstream.check(store, baseline, report=tmp_path / "report.html")
-        assert "bad rows" in labels
+        assert "weights" in labels
         labels.clear()
         assert irstream.check(store, baseline, report=tmp_path / "report.html").to_dict() == first.to_dict()
     assert labels == ["checkpoint"]
