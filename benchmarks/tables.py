@@ -97,6 +97,7 @@ def trials(whole, faults, gaps, seed):
     empty = holes.uniform(size=whole.shape) < gaps
     trusted = whole[:half].mask(empty[:half])
     options = {"columns": list(whole)}  # by default a column of pandas' row numbers would be left out
+    options["missing"] = "keep"
     baseline = irstream.fit_baseline(trusted, **options)
     for fault, batch, bad in batches(whole[half:], faults, rng):
         batch = batch.mask(empty[half:])

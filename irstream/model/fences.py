@@ -82,15 +82,22 @@ def pulls_strongly(column: Column, at: float) -> bool:
 def is_skewed(column: Column) -> bool:
     """Whether a column that could be Gaussian with bad values is better explained as log-normal.
 
-    It must be log-normal throughout, or its tail pull the mean so little that a mistake breaks nothing.
+    It must be so throughout or, counted from 0, its tail must pull the mean too little to break it.
     """
-    linear = column.bell
-    if linear.share > 1 - _BETTER or column.at(0.01) <= 0:
+    if column.bell.share > 1 - _BETTER:
         return False
-    logs = Column(np.log(column.between(np.finfo(float).tiny, np.inf).ordered)).bell
-    tail = column.between(0, math.exp(min(logs.centre + FAR * logs.deviation, 700))).ordered
-    mild = tail.mean() < linear.centre + _STRONG_PULL * linear.deviation
-    return bool(logs.share > linear.share + _BETTER and (mild or logs.share >= 1))
+    if column.at(0.05) + column.at(0.95) < 2 * column.median:
+        column = column.mirrored()
+    centre, deviation, share = column.bell
+
+    for origin in (0, column.median - 3 * deviation):
+        if column.at(0.01) > origin:
+            logs = Column(np.log(column.ordered[column.ordered > origin] - origin)).bell
+            tail = column.between(0, math.exp(min(logs.centre + FAR * logs.deviation, 700))).ordered
+            mild = not origin and tail.mean() < centre + _STRONG_PULL * deviation
+            if logs.share > share + _BETTER and (mild or logs.share >= 1):
+                return True
+    return False
 
 
 def gaussian_fences(column: Column) -> list[Fence]:
@@ -122,7 +129,7 @@ def logarithm_fences(column: Column) -> list[Fence]:
     middle = float(np.median(logs))
     spread = math.sqrt(2 * np.square(np.maximum(logs - middle, 0)).mean())
     # Among a few values, such as small counts, the spread says little.
-    least = math.log(2 if np.count_nonzero(np.diff(inner)) >= _VARIED else 10)
+    least = math.log(2 if np.count_nonzero(np.diff(inner)) >= _VARIED else _HUGE)
     fences = []
     for far in _LOG_FAR:
         size = max(math.exp(min(middle + max(far * spread, least), 700)), column.median + reach)

@@ -73,7 +73,17 @@ def test_a_long_tail_is_kept_counted_and_warned_of(cli):
 @pytest.mark.parametrize("width", [1, 5])
 def test_mild_skew_is_not_taken_for_a_gaussian_with_bad_rows(spread, width):
     rows = np.random.default_rng(0).lognormal(3, spread, (4000, width))
-    assert error(irstream.robust_mean(rows).mean, rows) < 0.04
+    for variant in (rows, -rows):
+        assert error(irstream.robust_mean(variant).mean, variant) < 0.04
+
+
+def test_skew_far_from_zero_and_a_price_list_are_honest():
+    rng = np.random.default_rng(0)
+    prices = rng.choice(
+        [4.99, 9.99, 19.99, 49, 99, 199, 499], (3000, 2), p=[0.3, 0.3, 0.2, 0.1, 0.05, 0.03, 0.02]
+    )
+    for rows in (100 + rng.lognormal(0, 0.5, (3000, 4)), prices):
+        assert error(irstream.robust_mean(rows).mean, rows) < 0.04
 
 
 @pytest.mark.parametrize("mean", [4, 8, 20, 60, 600])
