@@ -1,1 +1,1 @@
-"""What is done with an estimate: checking a batch against a baseline, and cleaning it."""
+"""Checking a batch against a baseline, or against past runs."""
