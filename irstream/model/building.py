@@ -166,18 +166,19 @@ def _batch_limits(study: ColumnStudy, ranges: Ranges, moving: Mask, unit: Floats
 
 
 def _with_episodes(limits: Limits, study: ColumnStudy, ranges: Ranges, scales: Scales) -> tuple[Limits, Mask]:
-    """In time order, a column may walk out of its range, and one that mostly rests may burst out of it.
+    """In time order, a column may walk or grow out of its range, and one that mostly rests may burst out.
 
     Also says which columns have done so.
     """
     low, high = ranges.excursions(study.values)
-    strayed = (low < ranges.low) | (high > ranges.high)
+    strayed, grown = (low < ranges.low) | (high > ranges.high), ranges.grown(study.columns)
+    strayed |= ((study.values > ranges.high) & (study.values <= grown)).any(0)
     bursts = ranges.widened(_BURST * (ranges.resting & ~having(study.roles, CODE)))
     for index in np.flatnonzero(bursts.high > ranges.high).tolist():
         cells = study.columns[index].between(bursts.low[index], bursts.high[index])
         if (curve := scales.curves[index]) and len(cells):
             strayed[index] |= cells.at(0) < curve.knots[0] or cells.at(1) > curve.knots[-1]
-    low, high = np.minimum(low, bursts.low), np.maximum(high, bursts.high)
+    low, high = np.minimum(low, bursts.low), np.maximum.reduce([high, bursts.high, grown])
     return replace(limits, low=np.minimum(limits.low, low), high=np.maximum(limits.high, high)), strayed
 
 

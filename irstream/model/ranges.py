@@ -10,11 +10,12 @@ import numpy as np
 
 from irstream import documents
 from irstream.arrays import Floats, Mask
-from irstream.model.column import Column, most_expected
+from irstream.model.column import GOOD_SHARE, Column, most_expected
 from irstream.model.limits import Limits
 
 _BIN_SHARES = (0.02, 0.08, 0.2, 0.35, 0.5, 0.65, 0.8, 0.92, 0.98)  # the quantiles at which bins end
 _ROUNDING = 1e-6  # of a value that went through float32
+_PEAKED = 2.0  # the top of a range over its bulk, from which a column is an amount and not a level
 _NO_LENGTH = 100.0  # stands in for that of a column of zeros
 _THINNED, _EMPTIED = 0.7, 0.5  # of a bin, against the typical bin; of the typical bin
 # How a limit follows a batch's values outwards: the longest step, and how far in all, in trusted widths.
@@ -81,6 +82,14 @@ class Ranges:
         low = np.maximum(self.low - times * length, np.where(self.low >= 0, 0, -np.inf))
         high = np.minimum(self.high + times * length, np.where(self.high < 0, 0, np.inf))
         return replace(self, low=low, high=high)
+
+    def grown(self, columns: Sequence[Column]) -> Floats:
+        """The upper ends, where a count or an amount has grown as a whole: its peaks grow with its bulk."""
+        usual = self.edges[:, _BIN_SHARES.index(0.8)]
+        amount = (self.low >= 0) & (self.high > _PEAKED * usual) & (usual > 0) & ~self.resting
+        bulk = np.array([column.at(GOOD_SHARE) for column in columns])
+        with np.errstate(over="ignore"):
+            return self.high * np.where(amount & (bulk > usual), bulk / np.where(amount, usual, 1), 1)
 
     def excursions(self, values: Floats) -> tuple[Floats, Floats]:
         """The lowest and highest that rows in time order get by small steps from the range, as in a storm."""

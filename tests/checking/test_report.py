@@ -63,6 +63,8 @@ def test_the_page_shows_the_verdict_and_its_evidence(show, failed):
     assert cells.startswith(f"{HOSTILE} = 1,234.5")
     assert page.locator("#trend tbody .badge").all_text_contents() == ["fail", "pass", "pass"]
     assert page.get_by_role("img", name="Flagged rows by run").is_visible()
+    assert page.locator("#bands figcaption b").all_inner_texts() == [HOSTILE]
+    assert page.locator("#bands .course div:has(span):has(i)").count() == 3
 
 
 def test_names_stay_text(show, failed):

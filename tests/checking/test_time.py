@@ -142,6 +142,15 @@ def test_a_column_may_walk_out_of_its_range_and_may_not_jump_there(weeks):
     assert irstream.check(jumped, baseline).estimate.flagged_rows == np.count_nonzero(ramp > 30)
 
 
+def test_the_peaks_of_an_amount_grow_with_its_bulk(rng):
+    def visits(weeks, level):
+        return weather(rng, weeks).assign(visits=level * rng.lognormal(0, 1, weeks * WEEK))
+
+    baseline, later = irstream.fit_baseline(visits(8, 1)), visits(1, 100)
+    later.loc[:19, "visits"] *= 1e5
+    assert irstream.robust_mean(later, baseline=baseline).flagged_rows == 20
+
+
 def test_later_rows_are_judged_about_their_own_batch_everywhere(rng, tmp_path):
     rows = weather(rng, 16)
     rows["temp"] += np.arange(len(rows)) / 100

@@ -8,16 +8,14 @@ import numpy as np
 import pytest
 import zarr
 
-import irstream
 from tests.processes import PATIENCE, command, is_running, python, reserved_port, until
 
 pytestmark = pytest.mark.slow
 
 
-def test_a_served_check_passes_a_clean_append_and_fails_a_bad_one(api, tmp_path):
-    trusted, clean, bad = np.random.default_rng(0).standard_normal((3, 5000, 4))
-    bad[:250, 2] += 30
-    irstream.fit_baseline(trusted).save(tmp_path / "baseline.json")
+def test_a_served_check_with_no_baseline_passes_a_clean_append_and_fails_a_bad_one(api, tmp_path):
+    clean, bad = np.random.default_rng(0).standard_normal((2, 5000, 4))
+    bad[:250, 2] += 300
     store = zarr.create_array(tmp_path / "live.zarr", shape=(0, 4), chunks=(1000, 4), dtype=float)
     store.append(clean)
     ours, log = {"deployments": {"name": {"any_": ["live-zarr"]}}}, tmp_path / "serve.log"
@@ -26,7 +24,7 @@ def test_a_served_check_passes_a_clean_append_and_fails_a_bad_one(api, tmp_path)
         assert is_running(served), log.read_text()
         return api("flow_runs", **ours, flow_runs={"state": {"type": {"any_": states}}})
 
-    flags = "--baseline baseline.json --history runs --new-rows --every 5s --storage-option secret=hunter2"
+    flags = "--history runs --new-rows --every 5s --storage-option secret=hunter2"
     arguments = ("serve", "live.zarr", *flags.split())
     with (
         log.open("w") as file,

@@ -67,7 +67,8 @@ def columns(movement: Movement, blamed: list[str], rows: int) -> list[Column]:
         shifts = np.array([(estimate.plain_mean - usual) / movement.units, movement.shifts])
     places = (np.clip(shifts / _REACH, -1, 1) + 1) / 2
     ranks = {name: rank for rank, name in enumerate(dict.fromkeys(blamed))}
-    order = np.lexsort((-np.abs(shifts).max(0), [ranks.get(name, len(ranks)) for name in estimate.columns]))
+    moves = np.abs(shifts).max(0) * movement.comparable
+    order = np.lexsort((-moves, [ranks.get(name, len(ranks)) for name in estimate.columns]))
     lines = []
     for index in order:
         name, unit = estimate.columns[index], movement.units[index]
