@@ -39,13 +39,18 @@ def causes_of(judge: Judge, good: Floats, flagged: Floats, gross: Mask) -> list[
     if len(parts) > _MOST_CAUSES:
         left = np.asarray(~gross.any(1))
         parts = [~left]
+
+    def cause_of(rows: Mask) -> Cause:
+        columns = np.asarray(gross[rows].any(0))
+        return Cause(
+            rows, *cause(judge, good, flagged[rows], columns if columns.any() else None), bool(columns.any())
+        )
+
     causes: list[Cause] = []
-    for rows in filter(np.any, [*parts, left]):
-        columns = None if rows is left else np.asarray(gross[rows].any(0))
-        found = Cause(rows, *cause(judge, good, flagged[rows], columns), columns is not None)
+    for found in map(cause_of, filter(np.any, [*parts, left])):
         same = [at for at, other in enumerate(causes) if set(found.columns[:1]) & set(other.columns)]
         if same:
-            causes[same[0]] = causes[same[0]]._replace(rows=causes[same[0]].rows | rows)
+            causes[same[0]] = cause_of(causes[same[0]].rows | found.rows)
         else:
             causes.append(found)
     return causes
