@@ -14,7 +14,7 @@ from irstream.estimate.result import judge_of
 from irstream.model.shape import TAIL_SHARES
 from irstream.text.wording import percent
 
-_THICKER = 1.5  # times the usual share of far rows, on top of it
+_THICKER = 0.7  # times the usual share of far rows, on top of it
 
 
 def find(batch: Batch, earlier: Sequence[Finding]) -> Iterator[Finding]:
