@@ -25,11 +25,6 @@ class Moments(NamedTuple):
     second: Floats
 
     @classmethod
-    def zero(cls, width: int) -> Moments:
-        """The sums over no rows."""
-        return cls(0.0, np.zeros(width), np.zeros((width, width)))
-
-    @classmethod
     def of(cls, points: Floats, weights: Floats | None = None) -> Moments:
         """The sums, in float64. Rows of weight 0 are not touched, so they may hold anything."""
         if weights is None:
