@@ -45,12 +45,16 @@ def run_tree(
 
     level = [add((name, index), leaf, common, *each) for index, each in enumerate(arguments)]
     watched = level[:: -(-len(level) // _PROGRESS_TASKS)]
-    progress = [add((f"progress-{token}", index), _nothing, task).key for index, task in enumerate(watched)]
+    ticks = {task.key: add((f"progress-{token}", at), _nothing, task) for at, task in enumerate(watched)}
+    progress = [tick.key for tick in ticks.values()]
+
+    def merge(parts: list[TaskRef]) -> TaskRef:
+        # Dask would put a tick off, and hold its block's result meanwhile, if nothing waited for it.
+        waited = [ticks[part.key] for part in parts if part.key in ticks]
+        return add((f"merge-{token}", len(tasks)), _after, len(waited), *waited, join, common, *parts)
+
     while len(level) > 1:
-        level = [
-            add((f"merge-{token}", len(tasks)), join, common, *level[first : first + _FAN_IN])
-            for first in range(0, len(level), _FAN_IN)
-        ]
+        level = [merge(level[first : first + _FAN_IN]) for first in range(0, len(level), _FAN_IN)]
     watcher, total = observer(), len(arguments)
 
     def report(passed: int) -> None:
@@ -77,6 +81,12 @@ def with_collections(name: str, tasks: dict[Any, Any], lazy: Sequence[Any]) -> A
 
 def _nothing(result: object) -> None:
     """A task that ends when its block does, and is free to keep."""
+
+
+def _after(ticks: int, *given: Any) -> Any:
+    """Call the function that follows so many ticks, with what follows it."""
+    function, *arguments = given[ticks:]
+    return function(*arguments)
 
 
 def _on_threads(graph: Any, keys: list[Any], report: Callable[[int], None]) -> Any:

@@ -60,7 +60,8 @@ class _Explained:
         (columns, deviations, _), reasons = self.judge.explain(cells.values[rows])
         names = [[self.judge.columns[at] for at in row[row >= 0]] for row in columns]
         sizes = [row[named].tolist() for row, named in zip(deviations, columns >= 0, strict=True)]
-        fields = {"columns": names, "deviations": sizes, "reason": reasons}
+        lists = {"columns": pd.Series(names, dtype=object), "deviations": pd.Series(sizes, dtype=object)}
+        fields = {**lists, "reason": pd.Series(reasons, dtype=str)}
         return pd.DataFrame({"row": start + rows, "score": scores[rows], **fields})
 
     def merge(self, left: pd.DataFrame, right: pd.DataFrame) -> pd.DataFrame:

@@ -1,4 +1,5 @@
 import tracemalloc
+import weakref
 
 import dask
 import numpy as np
@@ -6,7 +7,9 @@ import pytest
 import zarr
 
 import irstream
+from irstream.engine.trees import run_tree
 from irstream.estimate.wide import fit as wide
+from irstream.observer import Observer
 from irstream.table import sizes
 
 
@@ -32,3 +35,17 @@ def test_peak_memory_does_not_grow_with_the_rows(tmp_path, monkeypatch, rows, co
     peak_bytes(tmp_path / "imports", 300, columns)
     small, large = (peak_bytes(tmp_path / str(times), times * rows, columns) for times in (1, 8))
     assert large - small < 7 * rows * columns * 4 / 3  # a third of what the further rows take
+
+
+@pytest.mark.parametrize("blocks", [80, 400])
+def test_a_pass_holds_few_of_its_blocks_results_at_once(blocks):
+    live, counts = weakref.WeakSet(), []
+
+    def result(*_):
+        live.add(made := Observer())
+        counts.append(len(live))
+        return made
+
+    with dask.config.set(num_workers=2):
+        run_tree("sums", None, result, [(block,) for block in range(blocks)], result, here=True)
+    assert max(counts) <= 24

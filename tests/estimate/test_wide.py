@@ -95,6 +95,15 @@ def test_faults_of_each_kind_are_flagged_and_named(honest, faulty, change, reaso
     assert_allclose(estimate.mean, honest[~bad].mean(0, dtype=float).ravel(), atol=0.06)
 
 
+def test_a_frozen_feed_is_flagged_in_every_read(tmp_path, honest, streamed, monkeypatch):
+    monkeypatch.setattr(wide, "_OUTLINED", ROWS)
+    honest[100:130] = honest[100]
+    zarr.create_array(tmp_path / "a.zarr", data=honest, chunks=(37, 40, 60))
+    estimate = irstream.robust_mean(tmp_path / "a.zarr")
+    assert_flags(estimate, honest, (np.arange(ROWS) >= 100) & (np.arange(ROWS) < 130))
+    assert estimate.passes <= 5
+
+
 def test_a_fault_in_another_place_each_time_is_found(honest):
     for at in range(8):
         honest[at, 4 * at : 4 * at + 6, 5 * at : 5 * at + 8] -= 3

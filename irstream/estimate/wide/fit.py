@@ -86,9 +86,12 @@ def _fit(settings: Settings, opener: Opener, reader: Reader) -> tuple[Estimate, 
         sample.values, Admission(sample.keeps_gaps), having(list(roles.values()), MEASUREMENT)
     )
     survey = Survey(rows.blocks[0].start, rows.size, _OUTLINED * rows.size // sample.rows, settings.seed)
-    patterns = answer(find_patterns(units, sample.rows, sample.whole, survey), read)
+    patterns, measured = answer(find_patterns(units, sample.rows, sample.whole, survey), read)
     projection = Projection(patterns, float(np.mean(sample.counts)) / sample.rows)
-    gate, narrow, held_back = _fit_outlines(projection, survey, sample.rows, settings, read)
+    outlines = (
+        read(Projected(survey, projection)).sample if measured is None else projection.of_measured(measured)
+    )
+    gate, narrow, held_back = _fit_outlines(projection, outlines, survey, sample.rows, settings, read)
 
     weighing, frame = Weighing(gate, judge_of(narrow), model_of(narrow).doubtful), patterns.units.frame
     summed = read(Sum(weighing, frame))
@@ -138,11 +141,10 @@ def _as_one_block(rows: Rows, sample: Sample) -> Rows:
 
 
 def _fit_outlines(
-    projection: Projection, survey: Survey, used: int, settings: Settings, read: Read
+    projection: Projection, outlines: Floats, survey: Survey, used: int, settings: Settings, read: Read
 ) -> tuple[Gate, Estimate, float]:
     """The gate, the estimate of the places that pass it, and the share that only ε keeps it from stopping."""
     count = len(projection.patterns.directions)
-    outlines = read(Projected(survey, projection)).sample
     outlines = outlines[~np.isnan(outlines[:, PEAK])]
     gate = Gate.of(projection, outlines, used)
     strains = gate.strains(outlines).max(1)
@@ -152,6 +154,9 @@ def _fit_outlines(
     else:
         found = read(Projected(survey, gate))
     sample = sample_from(found, tuple(f"{warnings.PATTERN} {at + 1}" for at in range(count)), "keep", {}, ())
+    # Copies of a row get places that differ by rounding in a later read, so no screen may rely on their ties.
+    jitter = np.random.default_rng(0).uniform(1 - 1e-6, 1 + 1e-6, sample.values.shape)
+    sample = replace(sample, values=sample.values * jitter)
     if not isinstance(settings.epsilon, str):
         stopped = np.mean(strains > gate.most)
         settings = replace(settings, epsilon=max(float((settings.epsilon - stopped) / (1 - stopped)), 0.0))

@@ -51,7 +51,7 @@ class Gate:
             projection,
             usual,
             np.array(reach),
-            min(1 - 2 * reach[0], _FLAT),
+            min(1 - _PEAK_REACH * spread[0], _FLAT),
             find_clusters(outlines[:0, PLACE]),
         )
         return replace(gate, clusters=find_clusters(gate.places(outlines)))

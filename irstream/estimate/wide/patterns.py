@@ -25,6 +25,8 @@ _ROWS_PER_DIRECTION = 5
 _MOST_STEPS = 6
 _WORST_SHARE = 0.3
 _CLEAR = 1.1  # times what chance gives. Nearer to 1, single noisy rows pass for patterns
+_SETTLED = 0.95  # the share of each pattern that the step before must have found
+_LEAST_NOISE = 0.02  # of a column's variance. Less is within the error of what the patterns explain
 _ROUNDING = 1e-12
 
 
@@ -39,8 +41,8 @@ class Patterns(NamedTuple):
 class Products(NamedTuple):
     """Sums over rows z with coordinates c in a basis.
 
-    `image` is Σ czᵀ, and `columns` holds each column's Σ 1, Σ z and Σ z². `drawn` has c and then ‖z‖² for
-    a sample of the rows.
+    `image` is Σ czᵀ, and `columns` holds each column's Σ 1, Σ z and Σ z². `drawn` has c, ‖z‖² and the
+    peak for a sample of the rows.
     """
 
     image: Floats
@@ -67,35 +69,55 @@ class Multiply:
         )
 
     def _tile(self, values: Floats) -> Products:
-        cells, gaps, _ = self.units(values)
+        cells, gaps, peaks = self.units(values)
         coordinates, columns = cells @ self.basis.T, np.empty((3, cells.shape[1]))
         columns[0] = len(cells) if gaps is None else len(cells) - gaps.sum(0, dtype=np.int32)
         columns[1:] = np.ones(len(cells), np.float32) @ cells, np.einsum("ij,ij->j", cells, cells)
-        return Products(coordinates.T @ cells, columns, np.column_stack((coordinates, squared_norms(cells))))
+        return Products(
+            coordinates.T @ cells, columns, np.column_stack((coordinates, squared_norms(cells), peaks))
+        )
 
 
-def find_patterns(units: Units, rows: int, held: bool, survey: Survey) -> Asking[Patterns]:
-    """The patterns of a table of so many rows. More steps are made if it is `held`, and so free to read."""
+def find_patterns(
+    units: Units, rows: int, held: bool, survey: Survey
+) -> Asking[tuple[Patterns, Floats | None]]:
+    """The patterns of a table of so many rows. More steps are made if it is `held`, and so free to read.
+
+    Where the last step changed little and met no gap, it has measured the survey's rows too. They are then
+    given as in `Products.drawn`, along the patterns, which spares a read.
+    """
     width = len(units.measured)
     count = max(min(max(_BASIS_CELLS // width, _FEWEST), _MOST, rows // _ROWS_PER_DIRECTION), 1)
     basis = np.random.default_rng(survey.seed).standard_normal((count, width), np.float32)
     products: Products = yield Multiply(units, basis, survey)
     mean, squares = products.columns[1:] / np.maximum(products.columns[0], 1)
     units = units.refined(mean, squares - mean**2)
-    for _ in range((_MOST_STEPS if held else _steps(rows, width, count)) - 1):
-        basis = _orthonormal(products.image)
-        products = yield Multiply(units, basis, survey)
-    shared, variances = _shared(basis, products, rows)
     # A fault that is spread thinly over all columns is too common to be left to chance.
-    level = (products.columns[2] >= min(products.columns[2].max(), _ROUNDING)).astype(np.float32)
+    level = (squares >= min(squares.max(), _ROUNDING)).astype(np.float32)
     level /= math.sqrt(level.sum())
+    for _ in range((_MOST_STEPS if held else _steps(rows, width, count)) - 1):
+        basis = _with(_orthonormal(products.image, count), level, 1e-4)
+        products = yield Multiply(units, basis, survey)
+    shared, unexplained = _shared(basis, products, rows)
+    within = _products(shared, basis)
+    settled = (squared_norms(within) > _SETTLED).all() and products.columns[0].min() == survey.size
+    if settled and len(shared):
+        left, _, right = np.linalg.svd(within, full_matrices=False)
+        shared = (left @ right).astype(np.float32) @ basis
+    directions = _with(shared, level, 0.1)
+    patterns = Patterns(units, directions, unexplained)
+    if not settled:
+        return patterns, None
+    places = products.drawn[:, :-2] @ _products(basis, directions)
+    return patterns, np.column_stack((places, products.drawn[:, -2:]))
+
+
+def _with(basis: Floats, direction: Floats, least: float) -> Floats:
+    """The basis with one more unit vector, unless less than so much of that lies outside it."""
     for _ in range(2):
-        level -= (shared @ level) @ shared
-    spare = np.linalg.norm(level)
-    directions = np.vstack((shared, level / spare)) if spare > 0.1 else shared
-    own = products.columns[2] / np.maximum(products.columns[0], 1)
-    explained = np.einsum("i,ij,ij->j", variances.astype(np.float32), shared, shared)
-    return Patterns(units, directions, np.maximum(own - explained, 0.05 * own).astype(np.float32))
+        direction = direction - (basis @ direction) @ basis
+    outside = np.linalg.norm(direction)
+    return np.vstack((basis, direction / outside)) if outside > least else basis
 
 
 def _steps(rows: int, width: int, count: int) -> int:
@@ -105,11 +127,11 @@ def _steps(rows: int, width: int, count: int) -> int:
     return min(max(math.ceil(math.log(min(rows, width) / count) / (2 * math.log(gain))), 2), _MOST_STEPS)
 
 
-def _orthonormal(vectors: Floats) -> Floats:
-    """A basis of the rows' span, less the directions that are only rounding."""
+def _orthonormal(vectors: Floats, most: int) -> Floats:
+    """A basis of the `most` strongest directions of the rows' span, less those that are only rounding."""
     for _ in range(2):  # the second round mends what the first loses in the weakest directions
         sizes, axes = np.linalg.eigh(_products(vectors, vectors))
-        real = sizes > _ROUNDING * sizes.max(initial=0)
+        real = np.flatnonzero(sizes > _ROUNDING * sizes.max(initial=0))[-most:]
         vectors = (axes[:, real] / np.sqrt(sizes[real])).T.astype(np.float32) @ vectors
     return vectors
 
@@ -121,10 +143,10 @@ def _products(left: Floats, right: Floats) -> Floats:
 
 
 def _shared(basis: Floats, products: Products, rows: int) -> tuple[Floats, Floats]:
-    """The directions that vary more than the rows along them would if they were unrelated, and how much.
+    """The directions that vary more than the rows along them would if they were unrelated.
 
     The others are noise, or single rows. Neither can move the mean by more than its own noise does, unless
-    the rows are far out, which their residues show.
+    the rows are far out, which their residues show. Also gives each column's variance that is left.
     """
     within, axes = np.linalg.eigh(_products(basis, products.image))
     real = within > math.sqrt(_ROUNDING) * within.max(initial=0)
@@ -132,12 +154,14 @@ def _shared(basis: Floats, products: Products, rows: int) -> tuple[Floats, Float
     root = axes[:, real] / np.sqrt(within[real])
     sums, turn = np.linalg.eigh(root.T @ _products(products.image, products.image) @ root)
     sums, mixing = sums[::-1], root @ turn[:, ::-1]
-    shares, lengths = np.square(products.drawn[:, :-1] @ mixing).T, products.drawn[:, -1].astype(float)
-    varying = max(int(np.count_nonzero(products.columns[2])), 1)
-    chance, clear = _CLEAR * (1 + math.sqrt(rows / varying)) ** 2, np.zeros(len(sums), bool)
+    vectors = (mixing / np.sqrt(sums)).T.astype(np.float32) @ products.image
+    shares, lengths = np.square(products.drawn[:, :-2] @ mixing).T, products.drawn[:, -2]
+    own = (products.columns[2] / np.maximum(products.columns[0], 1)).astype(np.float32)
+    noise, clear = own, np.zeros(len(sums), bool)
     for at, share in enumerate(shares):
-        clear[at] = sums[at] * share.sum() > chance * (share @ lengths)
+        varying = noise.sum() ** 2 / np.square(noise).sum()  # as if they were equally noisy
+        clear[at] = sums[at] * share.sum() > _CLEAR * (1 + math.sqrt(rows / varying)) ** 2 * (share @ lengths)
         if clear[at]:  # a pattern is no part of the noise against which weaker ones are held
             lengths = np.maximum(lengths - share * sums[at], math.sqrt(_ROUNDING) * lengths)
-    vectors = (mixing[:, clear] / np.sqrt(sums[clear])).T.astype(np.float32) @ products.image
-    return vectors, sums[clear] / rows
+            noise = np.maximum(noise - float(sums[at] / rows) * np.square(vectors[at]), _LEAST_NOISE * own)
+    return vectors[clear], noise

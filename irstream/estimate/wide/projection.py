@@ -35,6 +35,12 @@ class Projection:
     def __call__(self, values: Floats) -> Floats:
         return np.concatenate([self._tile(tile) for tile in tiles(values)])
 
+    def of_measured(self, measured: Floats) -> Floats:
+        """The outlines of complete rows, from their places, squared lengths and peaks."""
+        outlines, expected = measured.copy(), self.patterns.unexplained.sum(dtype=float)
+        outlines[:, RESIDUE] = _residues(measured[:, RESIDUE], squared_norms(measured[:, PLACE]), expected)
+        return outlines
+
     def _tile(self, values: Floats) -> Floats:
         units, directions, unexplained = self.patterns
         cells, gaps, peaks = units(values)
@@ -49,10 +55,9 @@ class Projection:
             across = np.ascontiguousarray(directions.T)
             for row in np.flatnonzero((counts < cells.shape[1]) & (counts > 0)):
                 places[row], explained[row] = self._despite(across, gaps[row], places[row])
-        squares = np.maximum((1 - _ROUNDING) * norms - explained, 0) / np.maximum(expected, _ROUNDING)
         # The residue of few cells is noisy, and gets the benefit of the doubt.
         doubt = FAR * (np.sqrt(2 / np.maximum(counts, 1)) - np.sqrt(2 / max(self.filled * cells.shape[1], 1)))
-        residues = np.sqrt(squares + _ROUNDING) / np.sqrt(1 + np.maximum(doubt, 0))
+        residues = _residues(norms, explained, expected) / np.sqrt(1 + np.maximum(doubt, 0))
         outlines = np.column_stack((places, residues, peaks))
         outlines[np.isnan(peaks)] = np.nan
         return outlines
@@ -66,6 +71,11 @@ class Projection:
         inverse = np.linalg.inv(seen + _ROUNDING * identity)
         place = inverse @ products
         return np.where(_SEEN * self.filled * inverse.diagonal() < 1, place, np.nan), float(place @ products)
+
+
+def _residues(norms: Floats, explained: Floats, expected: Floats | float) -> Floats:
+    squares = np.maximum((1 - _ROUNDING) * norms - explained, 0) / np.maximum(expected, _ROUNDING)
+    return np.sqrt(squares + _ROUNDING)
 
 
 @dataclass(frozen=True, eq=False)
