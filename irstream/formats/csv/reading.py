@@ -10,6 +10,7 @@ from irstream.formats.csv.dialect import sniff
 from irstream.formats.csv.origin import CsvOrigin
 from irstream.formats.csv.parsing import Parser
 from irstream.formats.csv.stretches import Batch, csv_batches
+from irstream.formats.csv.zeros import Zeros
 from irstream.formats.decoding.text_table import TextTable
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Rows
@@ -20,7 +21,9 @@ REMEDY = "Check --delimiter, --decimal, --skip-lines and --encoding."
 def open_csv(location: str, compression: str | None, options: ReadOptions) -> Rows:
     """Open and parse a delimited text file."""
     origin, notes = sniff(location, compression, options)
-    return parse_batches(csv_batches(origin), origin, notes, options, storage.redact(location))
+    zeros = Zeros(origin)
+    rows = parse_batches(csv_batches(origin, zeros), origin, notes, options, storage.redact(location))
+    return replace(rows, warnings=(*zeros.notes(), *rows.warnings))
 
 
 def parse_batches(

@@ -30,6 +30,7 @@ from irstream.formats.csv.records import (
     records,
     within_limit,
 )
+from irstream.formats.csv.zeros import Zeros
 
 BATCH_ROWS = 2**13
 _BATCH_BYTES, _BYTES_A_COLUMN = 2**22, 2**11
@@ -108,9 +109,9 @@ class Stretch(Sequence[Record]):
 Batch = Stretch | list[Record]
 
 
-def csv_batches(origin: CsvOrigin) -> Iterator[Batch]:
+def csv_batches(origin: CsvOrigin, zeros: Zeros | None = None) -> Iterator[Batch]:
     """The records below the preamble that are rows, in order: the n-th has the position n in `Rows`."""
-    runs: Iterator[tuple[type, Any]] = groupby(_pieces(origin), type)
+    runs: Iterator[tuple[type, Any]] = groupby(_pieces(origin, zeros or Zeros(origin)), type)
     for kind, run in runs:
         yield from run if kind is Stretch else batched(run, origin)
 
@@ -164,18 +165,20 @@ def _batch_size(origin: CsvOrigin) -> int:
     return max(_BATCH_BYTES, min(_BYTES_A_COLUMN * len(origin.names), LONGEST_LINE))
 
 
-def _pieces(origin: CsvOrigin) -> Iterator[Stretch | Record]:
+def _pieces(origin: CsvOrigin, zeros: Zeros) -> Iterator[Stretch | Record]:
     with open_text(origin) as file:
         rest = lines_of(file)
         number = sum(1 for _ in islice(within_limit(rest, origin), origin.skip_lines))
         while text := _whole_lines(file, _batch_size(origin)):
             if found := _locate(text, origin, number):
+                zeros.see(text, number)
                 stretch, number = found
                 yield from [stretch] * bool(stretch)
                 continue
             # The last record may go on in the rest of the file.
             own = io.StringIO(text, newline="")
             for record in records(within_limit(chain(own, rest), origin, number), origin, number):
+                zeros.see(record.text, record.line - 1)
                 if is_row(record, origin):
                     yield record
                 if own.tell() == len(text):

@@ -14,6 +14,7 @@ from irstream.formats.csv.origin import CsvOrigin
 from irstream.formats.csv.parsing import Parser
 from irstream.formats.csv.reading import REMEDY, nameless
 from irstream.formats.csv.stretches import Batch, between, csv_batches
+from irstream.formats.csv.zeros import Zeros
 from irstream.formats.csv_folder.files import CsvFile, CsvFolderOrigin, Seen, Tally, stamp_of
 from irstream.formats.decoding.text_columns import TextColumn
 from irstream.formats.decoding.text_table import TextTable
@@ -60,6 +61,7 @@ def open_csv_folder(folder: Folder, options: ReadOptions, known: Mapping[str, An
                 parser.read(between(tally.of(records), skip))
             for at, text in texts.items():
                 text.absorb(parser.texts[at], name)
+            notes[:0] = records.zeros.notes()  # first, since only so many are shown
             notes += parser.notes(storage.redact(origin.location))
             seen[name] = tally.seen("" if records.held_back else stamp_of(origin.version))
             files.append(CsvFile(name, origin, range(start, table.size)))
@@ -148,9 +150,10 @@ class _Finished:
 
     def __init__(self, origin: CsvOrigin, *, waits: bool) -> None:
         self._origin, self._waits, self.held_back = origin, waits, False
+        self.zeros = Zeros(origin)
 
     def __iter__(self) -> Iterator[Batch]:
-        for batch in csv_batches(self._origin):
+        for batch in csv_batches(self._origin, self.zeros):
             self.held_back = self._waits and not batch[-1].text.endswith(("\n", "\r"))
             yield batch[:-1] if self.held_back else batch
             if self.held_back:
