@@ -7,7 +7,7 @@ validation:
   omitted_files: warn
 nav:
   - index.md
-  - Guides: [check.md, etl.md, wide.md, cluster.md]
+  - Guides: [check.md, etl.md, groups.md, wide.md, cluster.md]
   - Reference: [inputs.md, formats.md, cli.md, api.md, reliability.md]
   - Measurements: [accuracy.md, speed.md, paper.md]
   - Background: [method.md, architecture.md]

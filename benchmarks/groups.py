@@ -1,7 +1,7 @@
 """Groups: the time of many small ones, and the false alarms and reads of a check by group.
 
-python benchmarks/groups.py speed
-python benchmarks/groups.py alarms
+python -m benchmarks.groups speed
+python -m benchmarks.groups alarms
 """
 
 import argparse
@@ -32,8 +32,9 @@ def small_groups(count, kind, rng):
 
 
 def timed(work):
-    start = time.perf_counter()
-    return work(), time.perf_counter() - start
+    """The result, and the seconds on the clock and of the processors."""
+    start = time.perf_counter(), time.process_time()
+    return work(), np.subtract((time.perf_counter(), time.process_time()), start)
 
 
 def speed():
@@ -42,7 +43,7 @@ def speed():
     kinds = dict.fromkeys(("clean", "5% of the rows 10 sd off", "5% of one column times 1,000"), 10_000)
     for kind, count in (kinds | {"log-normal": 1000}).items():
         data = small_groups(count, kind, rng)
-        medians = min(timed(data.groupby("group").median)[1] for _ in range(3))
+        medians = np.min([timed(data.groupby("group").median)[1] for _ in range(3)], axis=0)
         result, seconds = timed(lambda data=data: irstream.robust_mean_by(data, "group"))
         means, gaps = result["mean"].to_numpy().reshape(count, COLUMNS), []
         for group, rows in data[data["group"] < COMPARED].groupby("group"):
@@ -51,8 +52,17 @@ def speed():
                 np.abs((means[group] - alone.mean) / np.sqrt(alone.covariance.diagonal() / ROWS)).max()
             )
         same = f"{np.mean(np.less(gaps, 1e-6)):.1%}"
-        lines.append([kind, count, medians, seconds, seconds / medians, same, f"{max(gaps):.2f}"])
-    header = ["values", "groups", "medians (s)", "irstream (s)", "ratio", "same", "largest gap"]
+        lines.append([kind, count, medians[0], seconds[0], *(seconds / medians), same, f"{max(gaps):.2f}"])
+    header = [
+        "values",
+        "groups",
+        "medians (s)",
+        "irstream (s)",
+        "ratio",
+        "in CPU time",
+        "same",
+        "largest gap",
+    ]
     table(
         f"Groups of {ROWS} rows and {COLUMNS} columns, beside pandas' medians. The last two columns compare "
         f"{COMPARED} groups with robust_mean, in standard errors",

@@ -66,7 +66,7 @@ class Scan:
         return Scanned(size, streaks.longest(), head, tail, self._gaps(values, start))
 
     def merge(self, left: Scanned, right: Scanned) -> Scanned:
-        joined = left.tail.values == right.head.values
+        joined = (left.tail.values == right.head.values) & np.isfinite(left.tail.values)
         before, after = left.tail.lengths, right.head.lengths
         columns = np.flatnonzero(joined)
         streaks = Streaks.together(

@@ -34,7 +34,7 @@ _SURELY_NEAR, _NEAR, _APART = 3.8, 4.7, 6.5
 _MOST_APART = 0.2
 _RARE = 2e-5  # the share of a cloud's rows that lie beyond its edge
 # Standard errors by which a deviation may exceed that of the middle half: in a column; on the widest axis.
-_LUMPY_COLUMN, _LUMPY_AXIS = 4.0, 2.8
+_LUMPY_COLUMN, _LUMPY_AXIS = 4.4, 2.8
 _REPEATS, _COPIES = 3, 10  # of a far value, which may then be a code; of a row
 _MEDIAN_OFFSET = 0.6745  # of a Gaussian
 

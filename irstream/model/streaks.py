@@ -36,7 +36,8 @@ class Streaks(NamedTuple):
         edges = np.flatnonzero(flat[1:] != flat[:-1])
         places, starts = np.divmod(edges[::2], len(values) + 1)
         columns = tied[places]
-        return cls(columns, starts, edges[1::2] - edges[::2] + 1, values[starts, columns].astype(float))
+        found = cls(columns, starts, edges[1::2] - edges[::2] + 1, values[starts, columns].astype(float))
+        return found.where(np.isfinite(found.values))  # an infinite cell is a gap
 
     @classmethod
     def together(cls, *parts: Streaks) -> Streaks:

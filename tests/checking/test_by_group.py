@@ -151,6 +151,13 @@ def test_roles_exclude_and_gaps_reach_each_group():
     assert found(irstream.check(batch, baseline, **options)) == [("missing", "fail", ["s1"])]
 
 
+def test_a_baseline_with_infinite_and_constant_cells_can_be_saved(tmp_path):
+    trusted = shops([150, 150, 2]).assign(floor=3)
+    trusted.loc[:19, "price"] = np.inf
+    irstream.fit_baseline(trusted, by="shop").save(tmp_path / "b.json")
+    assert irstream.check(trusted, tmp_path / "b.json").findings == []
+
+
 def test_groups_that_do_not_go_with_the_baseline_are_refused(baseline):
     with pytest.raises(ValueError, match="those of 'shop', not of 'weight'"):
         irstream.check(shops(SIZES), baseline, by="weight")

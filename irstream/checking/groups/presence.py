@@ -43,7 +43,7 @@ def changes(
         message = f"There are no rows of {groups_named(by, lost)}, as there used to be."
         yield Finding("schema", level if firm else "warn", [], message, len(lost), lost)
     if rare := absent[len(lost) :]:
-        yield f"There are no rows of {groups_named(by, rare)}, which is seldom seen."
+        yield f"There are no rows of {groups_named(by, rare)}, which in a batch of this size may be chance."
     new = sorted((name for name in sizes if name not in known.rows), key=lambda name: -sizes[name])
     if not new:
         return
