@@ -185,6 +185,7 @@ def test_the_wide_path_agrees_with_the_full_one(monkeypatch, name):
 def test_real_weather_is_kept_and_a_fault_in_it_is_found(monkeypatch):
     monkeypatch.setattr(wide, "FULL_COLUMNS", 0)
     air = xarray.open_zarr(Path(os.environ["IRSTREAM_TEST_DATA"], "zarr/air_temperature.zarr"))["air"].load()
+    assert irstream.robust_mean(air[:365]).flagged_rows == 0  # a short series, whose stretches all differ
     bad = np.arange(len(air)) % 20 == 0
     air.values[bad, 5:10, 20:26] += 3 * air.values[:, 5:10, 20:26].std(0)
     estimate = irstream.robust_mean(air)

@@ -17,6 +17,7 @@ from irstream.model.column import FAR, GOOD_SHARE
 _MOST_CLUSTERS, _STARTS, _STEPS = 4, 96, 12
 _ROWS, _PULL = 8192, 4.0
 _FEWEST = 5
+_CHOSEN = 5.0  # times what chance gives. A search of honest weather finds up to three times as much
 _APART = 10.0  # standard deviations. Nearer clusters may be honest regimes, and are left to the estimator
 
 
@@ -53,16 +54,27 @@ def _cluster(places: Floats, fewest_kept: float) -> tuple[Floats, float] | None:
             continue
         direction = white[beyond].mean(0)  # in whitened rows, that sets them apart best
         along = white @ direction
-        rest, count = along[~beyond], np.count_nonzero(beyond)
+        rest = along[~beyond]
         centre, deviation, edge = rest.mean(), rest.std(), along[beyond].min()
-        # Among many patterns, any few rows lie apart along some mix of them.
-        needed = _APART**2 + 4 * places.shape[1] / count
         light = np.abs(rest - centre).max() <= (FAR + 1) * deviation and edge - rest.max() > FAR * deviation
-        if light and (np.median(along[beyond]) - centre) ** 2 > needed * deviation**2:
+        apart = (np.median(along[beyond]) - centre) ** 2
+        if light and apart > (_APART**2 + _CHOSEN * _by_chance(white, beyond)) * deviation**2:
             limit = (edge + rest.max()) / 2 - centre
             axis = whitening @ direction / limit
             return axis, float(moments.mean @ axis + centre / limit)
     return None
+
+
+def _by_chance(white: Floats, cluster: Mask) -> float:
+    """How far apart, squared, a like set of rows at another time can be made to lie.
+
+    Any few rows lie apart along some mix of many patterns, and a stretch of a slow series far more so.
+    """
+    rows, share = np.flatnonzero(cluster), cluster.mean()
+    shifts = (np.arange(1, 10) * 0.618 % 1 * len(white)).astype(int)
+    squares = squared_norms(np.array([white[(rows + shift) % len(white)].mean(0) for shift in shifts]))
+    explained = min(float(np.median(squares)) * share / (1 - share), 1 - 1e-9)
+    return float(explained / (1 - explained) / share / (1 - share))
 
 
 def _skewed(white: Floats) -> Floats:
