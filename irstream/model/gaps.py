@@ -14,7 +14,7 @@ _DRAWS = 1021  # prepared draws, of which each row gets one
 _LEAST_RIDGE = 1e-3  # far below the ridge of whitening, so that a filled cell breaks no relation
 _ROUNDS = 4  # of filling gaps and measuring again
 _SYSTEM_CELLS = 2**21  # bounds the memory of the systems that are solved at once
-_FEW_GAPS = 10
+_FEW_GAPS = 12
 _SHARED = 16  # so many rows with the same gaps are worth one solve of their own
 
 
@@ -120,29 +120,43 @@ def predicted(
     if draws is not None:
         pulls += draws[0].take(draws[1][rows] * width + columns)
     firsts = counts.cumsum() - counts
-    for count in np.flatnonzero(np.bincount(counts)[1:]) + 1:
-        chosen = firsts[counts == count] + np.arange(count)[:, None]
-        if count <= _FEW_GAPS:
-            pulls[chosen] = _eliminate(precision, columns[chosen], pulls[chosen])
-        else:
-            pulls[chosen.T] = _solve(precision, columns[chosen.T], pulls[chosen.T])
+    if (few := np.flatnonzero((counts > 0) & (counts <= _FEW_GAPS))).size:
+        few = few[np.argsort(-counts[few].astype(np.int8), kind="stable")]
+        having = np.bincount(counts[few])[:0:-1].cumsum()[::-1]
+        nth = [firsts[few[:size]] + at for at, size in enumerate(having)]
+        solved = _eliminate(precision, [columns.take(at) for at in nth], [pulls.take(at) for at in nth])
+        pulls[np.concatenate(nth)] = np.concatenate(solved)
+    for count in np.unique(counts[counts > _FEW_GAPS]):
+        chosen = firsts[counts == count, None] + np.arange(count)
+        pulls[chosen] = _solve(precision, columns[chosen], pulls[chosen])
     filled = offsets
     filled[...] = points
     filled.ravel()[places] = pulls + (centre[columns] if centre.ndim == 1 else centre[rows, columns])
     return filled
 
 
-def _eliminate(precision: Floats, columns: Integers, pulls: Floats) -> Floats:
-    """`_solve` for many small systems, one a column. LAPACK would spend its time in being called."""
-    count = len(columns)
-    upper = [precision.take(columns[at] * len(precision) + columns[at:]) for at in range(count)]
-    for at in range(count - 1):
-        factors = upper[at][1:] / upper[at][0]
-        pulls[at + 1 :] -= factors * pulls[at]
-        for below, factor in enumerate(factors, 1):
-            upper[at + below] -= factor * upper[at][below:]
-    for at in reversed(range(count)):
-        pulls[at] = (pulls[at] - (upper[at][1:] * pulls[at + 1 :]).sum(0)) / upper[at][0]
+def _eliminate(precision: Floats, columns: list[Integers], pulls: list[Floats]) -> list[Floats]:
+    """`_solve` for many small systems at once. LAPACK would spend its time in being called.
+
+    The lists have the first gap of each row, then the second of those that have one, and so on. Rows with
+    more gaps come first, so each array is about the first rows of the one before.
+    """
+    starts = [column * len(precision) for column in columns]
+    lower = [
+        [precision.take(starts[at] + other[: len(column)]) for other in columns[: at + 1]]
+        for at, column in enumerate(columns)
+    ]
+    for at in reversed(range(len(columns))):
+        line, size = lower[at], len(columns[at])
+        for above in range(at):
+            factor = line[above] / line[at]
+            pulls[above][:size] -= factor * pulls[at]
+            for other in range(above + 1):
+                lower[above][other][:size] -= factor * line[other]
+    for at, line in enumerate(lower):
+        for above in range(at):
+            pulls[at] -= line[above] * pulls[above][: len(pulls[at])]
+        pulls[at] /= line[at]
     return pulls
 
 
