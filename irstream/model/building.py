@@ -12,6 +12,7 @@ from irstream.arrays import Floats, Mask, squared_norms
 from irstream.model.blame import RARE
 from irstream.model.cells import MOST_CROWDED, VOUCHED, ColumnStudy
 from irstream.model.column import FAR, GOOD_SHARE, column_medians
+from irstream.model.edges import slipped
 from irstream.model.frame import Frame
 from irstream.model.gaps import Admission, Filler, moments_despite_gaps, predicted
 from irstream.model.limits import Limits
@@ -119,7 +120,11 @@ def _from_reference(study: ColumnStudy, prior: Prior, covariance: Floats, refere
     moved, strayed = np.zeros((2, len(study.roles)), bool)
     if ranges is not None:
         moved = ranges.moved(study.columns)
+        if not reference.wanders:
+            moved |= slipped(study, scales, units.scale, shape.rows)
         bad = _batch_limits(study, ranges, moved | reference.wanders, units.scale)
+        if moved.any() and not reference.wanders:
+            bad = _with_own_limits(bad, study, ranges, moved)
         bad = _with_gaussian_tails(bad, study, ~scales.curved & study.gaussian)
     if ranges is not None and reference.wanders:
         bad, strayed = _with_episodes(bad, study, ranges, scales)
@@ -163,6 +168,14 @@ def _batch_limits(study: ColumnStudy, ranges: Ranges, moving: Mask, unit: Floats
     own = study.bad_limits()
     low, high = np.minimum(own.low, ranges.low), np.maximum(own.high, ranges.high)
     return limits.within(Limits(np.where(free, low, -np.inf), np.where(free, high, np.inf), unit))
+
+
+def _with_own_limits(limits: Limits, study: ColumnStudy, ranges: Ranges, moved: Mask) -> Limits:
+    """Once a steady column has moved, as to another unit, its old range says nothing against a value."""
+    own, bursts = study.bad_limits(), ranges.widened(_BURST * ranges.resting)
+    low = np.minimum.reduce([limits.low, own.low, bursts.low])
+    high = np.maximum.reduce([limits.high, own.high, bursts.high])
+    return replace(limits, low=np.where(moved, low, limits.low), high=np.where(moved, high, limits.high))
 
 
 def _with_episodes(limits: Limits, study: ColumnStudy, ranges: Ranges, scales: Scales) -> tuple[Limits, Mask]:

@@ -45,6 +45,15 @@ def test_faults_are_told_apart_in_other_shapes(shape, fault, kind, rng):
     assert is_right(verdict, kind, {3}), verdict
 
 
+@pytest.mark.parametrize(
+    ("shape", "fault", "kind"),
+    [("skewed", "one column × 1.1", None), ("mixed", "all columns × 1.5", "spread")],
+)
+def test_a_change_of_all_rows_at_the_end_of_a_range_is_no_contamination(shape, fault, kind, rng):
+    verdict = irstream.check(plant(fault, table(shape, 20_000, 20, rng), rng), wide_baseline(shape))
+    assert is_right(verdict, kind, set()), verdict
+
+
 def test_clean_batches_rarely_warn_or_fail(rng):
     statuses = Counter()
     for shape in ("gaussian", "skewed"):

@@ -21,6 +21,7 @@ from irstream.text.wording import percent
 
 _GROSS = 4.0  # times the squared distance that hardly any trusted row exceeds; or deviations past a limit
 _USUAL_AGAIN = 3.0  # times the baseline's share of bad rows, from which gross cells are no longer usual
+_UNSEEN = 0.25  # honest rows for each column that leave its range, among as many as were trusted
 _OUTER = 0.75  # the part of the flagged rows that is compared with the baseline's tail
 
 
@@ -97,7 +98,9 @@ def _excess_share(batch: Batch) -> float:
     count = int(np.count_nonzero(gross & flagged))
     usual = min(baseline.epsilon + 3 * np.sqrt(baseline.epsilon / baseline.rows), 1)
     surely = count / len(far) if count and bdtrc(count - 1, len(far), usual) < allowed() else 0.0
-    if not more_frequent(estimate.flagged_rows, estimate.rows, baseline.epsilon, baseline.rows):
+    slight = share < batch.levels["contamination"].fail
+    unseen = slight * _UNSEEN * len(baseline.columns) / baseline.rows
+    if not more_frequent(estimate.flagged_rows, estimate.rows, baseline.epsilon + unseen, baseline.rows):
         return min(share, surely)
     if not flagged.any() or baseline.reference.populations is not None:  # those flags are calibrated
         return share
