@@ -11,6 +11,27 @@ Floats = NDArray[np.floating[Any]]
 Mask = NDArray[np.bool_]
 Integers = NDArray[np.integer[Any]]
 
+# NumPy broadcasts over rows shorter than its buffer at a third of the speed, or less.
+_LONG_ROW = 2**13
+
+
+def by_column(operation: np.ufunc, values: Floats, row: Floats, *, in_place: bool = False) -> NDArray[Any]:
+    """`operation(values, row)`. For speed, many short rows are taken as one long one."""
+    joined = -(-_LONG_ROW // max(len(row), 1))
+    if (
+        not 0 < len(row) < _LONG_ROW
+        or len(values) < 4 * joined
+        or values.shape[1:] != row.shape
+        or not values.flags.c_contiguous
+    ):
+        result: NDArray[Any] = operation(values, row, out=values if in_place else None)
+        return result
+    result = values if in_place else np.empty(values.shape, operation(values[:0], row).dtype)
+    cut, long_row = len(values) // joined * joined, np.repeat(row[None], joined, 0).ravel()
+    operation(values[:cut].reshape(-1, len(long_row)), long_row, out=result[:cut].reshape(-1, len(long_row)))
+    operation(values[cut:], row, out=result[cut:])
+    return result
+
 
 def squared_norms(points: Floats) -> Floats:
     """Each row's squared length."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from irstream.arrays import Floats, Integers, squared_norms
+from irstream.arrays import Floats, Integers, by_column, squared_norms
 from irstream.model.gaps import Filler
 from irstream.model.scales import Scales
 
@@ -45,11 +45,9 @@ class Frame:
             values, anchor, scale = values.take(self.active, axis=1), anchor[self.active], scale[self.active]
         single = values.dtype == np.float32 and ((scale > _SINGLE[0]) & (scale < _SINGLE[1])).all()
         if not single:
-            standard: Floats = values - anchor
-            standard /= scale
-            return standard
+            return by_column(np.divide, by_column(np.subtract, values, anchor), scale, in_place=True)
         rounded = anchor.astype(np.float32)
-        standard = np.subtract(values, rounded)
+        standard: Floats = np.subtract(values, rounded)
         if (rounded != anchor).any():
             standard -= (anchor - rounded).astype(np.float32)
         standard /= scale.astype(np.float32)

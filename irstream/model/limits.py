@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from irstream.arrays import Floats, Integers, Mask
+from irstream.arrays import Floats, Integers, Mask, by_column
 
 End = tuple[int, int, float]  # a column, a side (1 or -1), and the limit of the values times that side
 
@@ -46,8 +46,8 @@ class Limits:
     @np.errstate(over="ignore")
     def outside(self, values: Floats) -> Mask:
         """Which cells are outside. A gap is not."""
-        cells: Mask = values < self.low.astype(values.dtype)
-        cells |= values > self.high.astype(values.dtype)
+        cells: Mask = by_column(np.less, values, self.low.astype(values.dtype))
+        cells |= by_column(np.greater, values, self.high.astype(values.dtype))
         return cells
 
     def touched(self, values: Floats) -> Mask:

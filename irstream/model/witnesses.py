@@ -57,14 +57,17 @@ class Witnesses:
         from scipy.special import ndtri
 
         values = _spaced(values, most)
-        ranks = [
-            (one.ordered.searchsorted(cells) + one.ordered.searchsorted(cells, "right") + 1)
-            / (2 * len(one) + 2)
-            for one, cells in zip(self.columns, values.T, strict=True)
-        ]
+        ranks = [_ranks(one, cells) for one, cells in zip(self.columns, values.T, strict=True)]
         return np.where(
             np.isnan(values), np.nan, np.clip(ndtri(np.transpose(ranks)), -_MOST_SCORE, _MOST_SCORE)
         )
+
+
+def _ranks(column: Column, cells: Floats) -> Floats:
+    """Each cell's middle rank in the column, as a share. Searching in order is several times as fast."""
+    distinct, places = np.unique(cells, return_inverse=True)
+    doubled = column.ordered.searchsorted(distinct) + column.ordered.searchsorted(distinct, "right") + 1
+    return (doubled / (2 * len(column) + 2))[places]
 
 
 def _spaced(values: Floats, most: int = _MOST_ROWS) -> Floats:
