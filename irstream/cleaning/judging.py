@@ -92,16 +92,16 @@ class _Judging:
         return scores, reasons
 
 
-def _gap_reasons(values: Floats, columns: Sequence[str]) -> list[str]:
+def _gap_reasons(values: Floats, columns: Sequence[str]) -> NDArray[np.object_]:
     kinds = np.isnan(values).astype(np.uint8) + 2 * np.isinf(values).astype(np.uint8)
-    patterns = [row.tobytes() for row in kinds]
-    texts = {}
-    for pattern in set(patterns):
+    rows = pa.Array.from_buffers(pa.binary(len(columns)), len(kinds), [None, pa.py_buffer(kinds.tobytes())])
+    patterns, texts = rows.dictionary_encode(), []
+    for pattern in patterns.dictionary.to_pylist():
         parts = []
         for kind, word in ((1, "missing"), (2, "infinite")):
             if names := [
                 columns[at] for at in np.flatnonzero(np.frombuffer(pattern, np.uint8) == kind).tolist()
             ]:
                 parts.append(f"{word} value in {quoted(names, _NAMED_GAPS)}")
-        texts[pattern] = "; ".join(parts)
-    return [texts[pattern] for pattern in patterns]
+        texts.append("; ".join(parts))
+    return np.array(texts, object).take(patterns.indices.to_numpy())

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from irstream.arrays import Floats, Mask, squared_norms
+from irstream.arrays import Floats, Integers, Mask, squared_norms
 from irstream.model.blame import RARE, Blame, by_relation, ranked
 from irstream.model.frame import Frame
 from irstream.model.gaps import Admission, Admitted
@@ -193,27 +193,32 @@ class Judge:
         """The blame and the reasons together. On a grid, a reason names the region if there is one."""
         blame = self.blame(values)
         named = slice(min(np.count_nonzero((blame.columns >= 0).any(0)), _NAMED + 1))
-        fields = (blame.columns[:, named], blame.deviations[:, named], blame.copied)
-        reasons = [
-            "one of many copies of the same row" if copied else cells_in_words(self.columns, columns, sizes)
-            for columns, sizes, copied in zip(*(field.tolist() for field in fields), strict=True)
-        ]
+        reasons = cells_in_words(self.columns, blame.columns[:, named], blame.deviations[:, named])
+        reasons[blame.copied] = "one of many copies of the same row"
         if self.regions is not None:
             for row in np.flatnonzero(~blame.copied):
                 if region := self.regions(values[row]).region:
                     reasons[row] = region.reason
-        return blame, reasons
+        return blame, reasons.tolist()
 
 
-def cells_in_words(names: Sequence[str], columns: Sequence[int], deviations: Sequence[float]) -> str:
-    """The first few cells to blame in a row. The column −1 is none."""
-    parts = [
-        f"{names[column]} too {'high' if size > 0 else 'low'} ({size:+.3g} sd)"
-        for column, size in zip(columns, deviations, strict=True)
-        if column >= 0
-    ]
-    parts[_NAMED:] = ["and other columns"] * (len(parts) > _NAMED)
-    return "; ".join(parts)
+def cells_in_words(names: Sequence[str], columns: Integers, deviations: Floats) -> NDArray[np.object_]:
+    """The first few cells to blame in each row. The column −1 is none. Equal words are spelled only once."""
+    texts, counts = np.full(len(columns), "", object), np.zeros(len(columns), int)
+    for column, sizes in zip(columns.T, deviations.T, strict=True):
+        counts += column >= 0
+        rows = np.flatnonzero((column >= 0) & (counts <= _NAMED))
+        texts[rows[counts[rows] > 1]] += "; "
+        texts[rows] += _spelled(column[rows], lambda at: f"{names[at]} too ") + _spelled(
+            sizes[rows], lambda size: f"{'high' if size > 0 else 'low'} ({size:+.3g} sd)"
+        )
+    texts[counts > _NAMED] += "; and other columns"
+    return texts
+
+
+def _spelled(numbers: NDArray[Any], spell: Callable[[Any], str]) -> NDArray[np.object_]:
+    distinct, places = np.unique(numbers, return_inverse=True)
+    return np.array([spell(number) for number in distinct.tolist()], object)[places]
 
 
 def _spread(results: NDArray[Any], used: Mask | None, skipped: float) -> NDArray[Any]:

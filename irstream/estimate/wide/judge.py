@@ -73,7 +73,7 @@ class WideJudge:
             rare = np.abs(deviations[worst]) > RARE
             worst = worst[rare] if region is None and rare.any() else worst
             columns[row, : len(worst)], sizes[row, : len(worst)] = worst, deviations[worst]
-            cells = cells_in_words(self.columns, worst.tolist(), deviations[worst].tolist())
+            (cells,) = cells_in_words(self.columns, worst[None], deviations[None, worst])
             rough = outline[RESIDUE] / np.exp(gate.usual[0])
             reasons.append(
                 region.reason if region else _without_region(strains, rough, cells, bool(rare.any()))
