@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from irstream.arrays import Floats, Integers, Mask
 from irstream.model.gaps import without_nan
+from irstream.model.rule import tiles
 from irstream.table.rows import Cells
 
 _GLANCE = 64  # rows that show most tables with gaps to have them
@@ -65,16 +67,11 @@ class Survey:
                 mean = np.einsum("ij->j", values, dtype=np.float64) / count
         if np.isfinite(mean).all():
             return Surveyed(count, np.zeros(width, np.int64), count, mean, values[drawn])
-        gaps = ~np.isfinite(values)
-        missing, lacking = (np.einsum(f"ij->{axis}", gaps, dtype=np.int32).astype(np.int64) for axis in "ji")
-        complete = lacking == np.count_nonzero(missing == count)
-        zeroed = without_nan(values, gaps)
-        cell_mean = _mean(zeroed, count - missing)
-        mean = cell_mean if complete.all() else _mean(zeroed.compress(complete, axis=0), complete.sum())
-        blank = int(np.count_nonzero(lacking == width))
-        return Surveyed(count, missing, int(complete.sum()), mean, values[drawn], cell_mean, blank)
+        # In tiles, since copies of a whole block would double its memory, and miss the cache.
+        return reduce(Survey.merge, map(_with_gaps, tiles(values)))._replace(sample=values[drawn])
 
-    def merge(self, left: Surveyed, right: Surveyed) -> Surveyed:
+    @staticmethod
+    def merge(left: Surveyed, right: Surveyed) -> Surveyed:
         # A side that lacks a whole column which the other side has holds no complete row after all.
         empty = left.empty & right.empty
         ours, theirs = (side.complete * bool((side.empty == empty).all()) for side in (left, right))
@@ -115,6 +112,20 @@ class ChoosySurvey(Survey):
     def block(self, cells: Cells, start: int) -> Surveyed:
         drawn = self.drawn(start, len(cells.values))
         return self.rows(cells.values, drawn[np.isfinite(cells.values[drawn]).sum(1) >= self.needs])
+
+
+def _with_gaps(values: Floats) -> Surveyed:
+    """The survey of some rows, with no sample."""
+    count, width = values.shape
+    gaps = ~np.isfinite(values)
+    missing, lacking = (np.einsum(f"ij->{axis}", gaps, dtype=np.int32).astype(np.int64) for axis in "ji")
+    complete = lacking == np.count_nonzero(missing == count)
+    zeroed = without_nan(values, gaps)
+    cell_mean = _mean(zeroed, count - missing)
+    zeroed[np.flatnonzero(~complete)] = 0
+    mean = cell_mean if complete.all() else _mean(zeroed, complete.sum())
+    blank = int(np.count_nonzero(lacking == width))
+    return Surveyed(count, missing, int(complete.sum()), mean, values[:0], cell_mean, blank)
 
 
 def _mean(zeroed: Floats, counts: Any) -> Floats:
