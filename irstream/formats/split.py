@@ -20,6 +20,8 @@ from irstream.storage.drafts import Draft
 from irstream.text.safety import printable
 
 NOTES = pa.schema({"row": pa.int64(), "score": pa.float64(), "reason": pa.string()})
+# Writers ask for the notes on a small part of a block at a time, and whole row groups are decoded for that.
+_NOTES_A_GROUP = 2**12
 
 
 def note_names(taken: Iterable[object]) -> list[str]:
@@ -57,7 +59,12 @@ class Split:
         ):
             if self.before[block + 1] > self.before[block]:
                 content = storage.read_file(_file(self.draft, self.edges[block]), self.draft.target.options)
-                table = pq.ParquetFile(pa.BufferReader(content)).read(fields, use_threads=False)
+                file = pq.ParquetFile(pa.BufferReader(content))
+                spans = (
+                    file.metadata.row_group(at).column(0).statistics for at in range(file.num_row_groups)
+                )
+                groups = [at for at, rows in enumerate(spans) if start <= rows.max and rows.min < stop]
+                table = file.read_row_groups(groups, fields, use_threads=False)
                 first, last = np.searchsorted(table["row"].to_numpy(), [start, stop])
                 tables.append(table[first:last])
         return pa.concat_tables(tables)
@@ -84,11 +91,11 @@ class Split:
 
 def save_notes(draft: Draft, start: int, notes: pa.Table) -> None:
     """Keep the notes on the quarantined rows of the block that begins at `start`."""
-    reasons = notes["reason"].to_pylist()
-    if not "".join(reasons).isprintable():  # the names in them come from the data
+    if not "".join(notes["reason"].unique().to_pylist()).isprintable():  # their names come from the data
+        reasons = notes["reason"].to_pylist()
         notes = notes.set_column(2, "reason", pa.array(map(printable, reasons), pa.string()))
     with storage.writing(_file(draft, start), draft.target.options) as file:
-        pq.write_table(notes, file)
+        pq.write_table(notes, file, _NOTES_A_GROUP, use_dictionary=["reason"], write_statistics=["row"])
 
 
 def _file(draft: Draft, start: int) -> str:

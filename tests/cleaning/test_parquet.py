@@ -113,3 +113,22 @@ def test_a_frame_that_parquet_cannot_hold_is_refused(frame):
     frame["mixed"] = ["x", 1] * (SIZE // 2)
     with pytest.raises(InputError, match=r"mixed.*one type"):
         irstream.clean(frame, "kept.parquet", "bad.parquet")
+
+
+def test_notes_in_many_row_groups_stay_with_their_rows(frame, monkeypatch):
+    frame.to_parquet("in.parquet")
+    irstream.clean("in.parquet", "kept.parquet", "whole.parquet")
+    monkeypatch.setattr("irstream.formats.split._NOTES_A_GROUP", 2)
+    irstream.clean("in.parquet", "kept.parquet", "cut.parquet", overwrite=True)
+    assert_frame_equal(pd.read_parquet("cut.parquet"), pd.read_parquet("whole.parquet"))
+
+
+def test_damage_that_is_met_in_mid_write_leaves_no_output(frame):
+    frame.assign(text=[f"row {at}" for at in range(SIZE)]).to_parquet("in.parquet", row_group_size=100)
+    footer = pq.read_metadata("in.parquet")
+    with Path("in.parquet").open("r+b") as file:  # in a column that only the writer reads
+        file.seek(footer.row_group(footer.num_row_groups - 1).column(4).data_page_offset)
+        file.write(b"\xff" * 16)
+    with pytest.raises(irstream.IrstreamError, match=r"in\.parquet"):
+        irstream.clean("in.parquet", "kept.parquet", "bad.parquet")
+    assert [path.name for path in Path().iterdir()] == ["in.parquet"]

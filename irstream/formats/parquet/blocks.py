@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import groupby
+from itertools import groupby, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,16 +61,25 @@ class Reader:
         values = np.empty((sum(run.size for run in runs), len(self.names)), self.dtype)
         start = 0
         for run in runs:
-            for row, at, numbers in self.numbers(run):
-                values[start + row : start + row + len(numbers), at] = numbers
+            for (row, size), same_rows in groupby(self.numbers(run), lambda one: (one[0], len(one[2]))):
+                while some := list(islice(same_rows, _COLUMNS_AT_ONCE)):
+                    _, places, columns = zip(*some, strict=True)
+                    _fill(values[start + row : start + row + size], places, columns)
             start += run.size
         return Cells(values, self.labels(runs))
 
-    def numbers(self, run: Run) -> Iterator[tuple[int, int, NDArray[np.floating]]]:
+    def numbers(self, run: Run) -> Iterator[tuple[int, int, NDArray[Any]]]:
         """Stretches of one column: the first row within the run, the column's position, the values."""
         for row, at, column in stretches(run, self.find, self.names, self.options.storage_options):
-            text = TextColumn(self.names[at], self.options) if type_reason(column.type) else None
-            yield row, at, arrow_floats(column, text, self.options)
+            if (
+                pa.types.is_integer(column.type)
+                and not column.null_count
+                and not self.options.missing_numbers
+            ):
+                yield row, at, column.to_numpy()  # whoever stores them makes them floats, which saves a copy
+            else:
+                text = TextColumn(self.names[at], self.options) if type_reason(column.type) else None
+                yield row, at, arrow_floats(column, text, self.options)
 
     def labels(self, runs: Sequence[Run]) -> NDArray[np.object_] | None:
         if self.by is None:
@@ -79,6 +88,15 @@ class Reader:
             one for run in runs for one in stretches(run, self.find, [self.by], self.options.storage_options)
         )
         return np.concatenate([arrow_labels(column, missing_labels(self.options)) for *_, column in found])
+
+
+def _fill(rows: NDArray[np.floating], places: Sequence[int], columns: Sequence[NDArray[Any]]) -> None:
+    """Neighbouring columns go in together: one at a time, each would draw all the rows through the cache."""
+    if list(places) == list(range(places[0], places[-1] + 1)):
+        rows[:, places[0] : places[-1] + 1] = np.array(columns, rows.dtype).T
+    else:
+        for at, column in zip(places, columns, strict=True):
+            rows[:, at] = column
 
 
 def stretches(

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+import threading
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import accumulate
 
 import numpy as np
@@ -12,6 +14,7 @@ import pyarrow.parquet as pq
 
 from irstream import storage
 from irstream.arrays import Mask
+from irstream.engine.jobs import side_by_side
 from irstream.formats.parquet.access import check_version, reopen
 from irstream.formats.parquet.files import SUFFIXES
 from irstream.formats.parquet.metadata import for_more_columns, with_stored_index
@@ -109,8 +112,7 @@ class _Part:
             pq.ParquetWriter(file, schema.with_metadata(metadata), **settings) as writer,
         ):
             while table is not None:
-                writer.write_table(table)
-                table = next(tables, None)
+                table = _write_and_read(writer, table, tables)
 
     def _tables(self, quarantined: bool, unit: str) -> Iterator[pa.Table]:
         starts = [*accumulate(self.file.row_groups, initial=self.file.start)]
@@ -133,6 +135,23 @@ class _Part:
                     start, chosen = start + len(batch), chosen[len(batch) :]
                 if len(chosen):
                     raise ValueError("it holds fewer rows than its footer says")
+
+
+def _write_and_read(writer: pq.ParquetWriter, table: pa.Table, tables: Iterator[pa.Table]) -> pa.Table | None:
+    """Arrow encodes a file on one thread, so another gets the next of the tables meanwhile."""
+    busy, over = threading.Lock(), threading.Event()
+
+    def write() -> None:
+        with busy:
+            if not over.is_set():
+                writer.write_table(table)
+
+    jobs: list[Callable[[], pa.Table | None]] = [write, partial(next, tables, None)]
+    try:
+        return side_by_side(jobs, 2)[1]
+    finally:
+        with busy:  # a failed read returns at once, and Arrow may crash if a writer is closed while in use
+            over.set()
 
 
 def _gathered(tables: Iterable[pa.Table]) -> Iterator[pa.Table]:
