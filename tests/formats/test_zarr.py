@@ -203,3 +203,23 @@ def test_durations_are_left_out_and_make_the_same_labels_by_either_route(tmp_pat
     dataset.to_zarr(tmp_path / "s", zarr_format=version, consolidated=False)
     assert opened(tmp_path / "s").left_out == opened(dataset).left_out == {"wait": "dates or times"}
     assert labels_of(opened(tmp_path / "s", by="wait")) == labels_of(opened(dataset, by="wait"))
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        {},
+        {"compressors": zarr.codecs.BloscCodec()},
+        {"serializer": zarr.codecs.BytesCodec(endian="big")},
+        {"filters": [zarr.codecs.TransposeCodec(order=(1, 0))]},
+        {"zarr_format": 2},
+        {"zarr_format": 2, "order": "F"},
+        {"zarr_format": 2, "dtype": ">f4"},
+    ],
+    ids=lambda layout: "-".join(layout),
+)
+def test_blocks_of_one_chunk_each_hold_the_stored_values(tmp_path, monkeypatch, layout):
+    monkeypatch.setattr("irstream.table.sizes.BLOCK_BYTES", 120)
+    values = np.arange(105, dtype="f4").reshape(35, 3)
+    values[10:20] = 0  # a chunk that is not written
+    assert_array_equal(read(store(tmp_path / "a", values, chunks=(10, 3), **layout)), values)

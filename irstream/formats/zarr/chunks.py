@@ -6,9 +6,11 @@ import asyncio
 import itertools
 import math
 import os
+import sys
 from collections.abc import Iterable
 from typing import Any
 
+import numcodecs
 import numpy as np
 import zarr
 from numpy.typing import NDArray
@@ -44,10 +46,12 @@ class StoredArray:
         self._store.metadata_key = f"{self.path}/{metadata_name}".lstrip("/")
         last_codecs = () if array.shards else array.compressors[-1:]
         self._store.blosc = any("Blosc" in type(codec).__name__ for codec in last_codecs)
+        self._compressor = _only_compressor(array)
 
     def __getitem__(self, selection: Any) -> NDArray[Any]:
         try:
-            return np.asarray(self._array[selection])
+            chunk = self._whole_chunk(selection)
+            return np.asarray(self._array[selection]) if chunk is None else chunk
         except (IrstreamError, MemoryError):
             raise
         except Exception:
@@ -68,6 +72,21 @@ class StoredArray:
         if absent.sum() <= _MOST_CARRIED:
             self._store.unwritten = frozenset(keys) - stored
         return self._unwritten_in_shards(absent) if self.shards else absent
+
+    def _whole_chunk(self, selection: Any) -> NDArray[Any] | None:
+        """The selection, if it is one stored chunk of plain numbers. That spares Zarr's copy of it."""
+        if self._compressor is None or not isinstance(selection, tuple):
+            return None
+        sides = list(zip(selection, self.chunks, self.shape, strict=False))
+        if len(sides) < len(self.shape) or not all(_is_chunk(*side) for side in sides):
+            return None
+        key = self._key(span.start // length for span, length, _ in sides)
+        content = sync(self._store.get(key, default_buffer_prototype()))
+        if content is None:
+            return None
+        return np.frombuffer(self._compressor.decode(content.as_numpy_array()), self.dtype).reshape(
+            self.chunks
+        )
 
     def _counts(self, sides: tuple[int, ...]) -> tuple[int, ...]:
         return tuple(-(-length // side) for length, side in zip(self.shape, sides, strict=True))
@@ -139,3 +158,23 @@ class StoredArray:
             return await asyncio.gather(*map(fetch, keys))
 
         return sync(fetch_all())
+
+
+def _only_compressor(array: Any) -> Any:
+    """Zstandard or Blosc, if nothing else lies between an array's numbers and its stored chunks."""
+    if array.shards or array.filters or len(array.compressors) != 1 or array.dtype.kind not in "fiu":
+        return None
+    if array.metadata.zarr_format == 2:
+        plain = array.metadata.order == "C"
+    else:
+        serializer = array.serializer.to_dict()
+        endian = serializer.get("configuration", {}).get("endian", sys.byteorder)
+        plain = serializer["name"] == "bytes" and endian == sys.byteorder and array.dtype.isnative
+    name = type(array.compressors[0]).__name__.removesuffix("Codec")
+    return getattr(numcodecs, name)() if plain and name in ("Zstd", "Blosc") else None
+
+
+def _is_chunk(span: Any, length: int, end: int) -> bool:
+    if not isinstance(span, slice) or span.start is None or span.start % length:
+        return False
+    return span == slice(span.start, span.start + length) and span.stop <= end
