@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import irstream
@@ -47,10 +48,15 @@ def test_a_pages_examples_run_in_order(page, tmp_path, request):
         timeout=300,
     )
     assert done.returncode == 0, done.stderr
-    for shown in re.findall(
-        r"^```output\n(.*?)^```", (ROOT / "README.md").read_text(), re.DOTALL | re.MULTILINE
-    ):
-        assert page != "README.md" or shown in done.stdout
+
+
+def test_the_readme_shows_what_the_real_table_gives(public_data, cli):
+    readme, source = (ROOT / "README.md").read_text(), public_data / "series" / "weather.parquet"
+    command, shown = re.search(r"^\$ irstream (.*?)\n(.*?)^```", readme, re.DOTALL | re.MULTILINE).groups()
+    arguments = [source if word == source.name else word for word in command.split()]
+    assert cli(*arguments).out == shown
+    cli("clean", *arguments[1:], "-o", "kept.parquet", "--quarantine", "bad.parquet")
+    assert f"`{pd.read_parquet('bad.parquet').irstream_reason[0]}`" in readme
 
 
 @pytest.mark.parametrize("function", [irstream.robust_mean, irstream.check])
