@@ -6,20 +6,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from irstream.arrays import Floats, Moments
+from irstream.arrays import Floats, Mask, Moments
 from irstream.estimate.sample import Sample
 from irstream.estimate.search import Search
 from irstream.estimate.settings import BREAKDOWN
 from irstream.estimate.verify import Outcome
 from irstream.estimate.working import Working
+from irstream.model.baseline import Baseline
 from irstream.model.codes import Code
-from irstream.model.column import GOOD_SHARE, columns_of
+from irstream.model.column import FAR, GOOD_SHARE, column_medians, columns_of
 from irstream.model.model import Model
-from irstream.model.roles import ANGLE, circular_mean, having
+from irstream.model.roles import ANGLE, MEASUREMENT, circular_mean, having
 from irstream.text.wording import count_of_rows, listing, number, percent, quoted
 
 _SKEW_SHIFT, DOUBT_SHIFT = 0.05, 0.25  # of a mean, in standard deviations
 _FEW_FOR_SKEW = 1000  # fewer rows cannot show that a column is not Gaussian
+_MANY_FLAGGED = 0.05  # of the rows: fewer could be stragglers from before a change
 _MOST_TOLD = 0.45  # the largest share of bad rows at which benchmarks/accuracy.py holds
 _AGREED, _WRAPPED = 0.3, 2.0  # the length of the mean of unit vectors; degrees
 
@@ -67,6 +69,20 @@ def about_fit(working: Working, outcome: Outcome, rows: int) -> Iterator[str]:
         yield (
             f"In one direction the kept rows vary {1 + run.excess:.3g} times as much as the {known} "
             f"allows. {remedy}"
+        )
+
+
+def about_majority(sample: Sample, baseline: Baseline | None, flags: Mask) -> Iterator[str]:
+    """Rows are judged about their batch, so where most have changed, the unchanged ones are flagged."""
+    if baseline is None or not _MANY_FLAGGED < flags.mean() < 1:
+        return
+    deviations = np.sqrt(baseline.covariance.diagonal())
+    kept, flagged = (np.abs(column_medians(sample.values[rows]) - baseline.mean) for rows in (~flags, flags))
+    measured = having([baseline.roles[name] for name in baseline.columns], MEASUREMENT)
+    if (turned := measured & (kept > FAR * deviations) & (flagged < deviations)).any():
+        yield (
+            f"In {quoted(np.array(sample.columns)[turned].tolist())} it is the flagged rows that match the "
+            "baseline, and the kept ones do not. If most of these rows are bad, the wrong ones were flagged."
         )
 
 

@@ -78,6 +78,8 @@ def fit(
         *cautions.about_fit(working, outcome, sample.rows),
         *cautions.about_skew(sample, search, run.moments),
     ]
+    if search is not None:
+        warnings += cautions.about_majority(sample, request.known_for(sample)[1], search.flags(run))
     kept = Kept(
         outcome.rule, outcome.moments, outcome.weighed, screened.unscreened, search.core if search else None
     )

@@ -30,6 +30,7 @@ _ALONE_PRICE = FAR**2
 _KNOWN_PRICE = 4.0  # on labelled public data, prices from 2 to 8 do alike
 _TOLD_PRICE = 2.5  # the user has said that rows are bad, so less evidence will do
 _TWO_SIDED_PRICE = 0.4  # a row at the very centre fills no more than one unit of missing variance
+_NO_TAIL = 50.0  # standard deviations, which no skew reaches in a column that passes for Gaussian
 _MOST_EPSILON = 0.49  # the good rows must be the majority
 _STEPS, _ROUNDS, _GRID = 12, 10, 4  # limits on the steps of a run, the rounds of screening, and the starts
 
@@ -42,7 +43,7 @@ class Search(ABC):
     Attributes:
         by_rows: The sample's rows that the `row_screens` have trimmed.
         core: The shape of the good points, if the search had to find it.
-        unclustered: The sample without the clusters that were the first to go.
+        unclustered: The sample without its gross rows, and the clusters that were the first to go.
     """
 
     row_screens: tuple[Screen, ...]
@@ -73,7 +74,11 @@ class Search(ABC):
         matching = self.stage.model.steady or self.stage.told
         if matching and self.stage.model.gaussian:  # one distance is cheaper to apply than each cell's limits
             self._screen_cluster([Quadratic.distance(self.stage.centre)])
-            self.unclustered = self.screened.cloud.total
+            cloud = self.screened.cloud
+            near = np.abs(cloud.points).max(1, initial=0) < _NO_TAIL
+            self.unclustered = (
+                cloud.total if near.all() or not near.any() else cloud.moments(near.astype(float))
+            )
         before = self.screened.inside.copy()
         for screen in self.row_screens:
             self._screen(screen(self.stage))

@@ -149,7 +149,7 @@ def test_real_labelled_sets(public_data):
         assert irstream.robust_mean(data.batch[~data.bad], baseline=baseline).epsilon <= 0.01
         runs = (irstream.robust_mean(data.batch, e, baseline=baseline) for e in (data.told_epsilon, "auto"))
         errors.append([data.error(run.mean) for run in runs])
-    assert (np.exp(np.log(errors).mean(0)) < [0.2, 0.2]).all()
+    assert (np.exp(np.log(errors).mean(0)) < [0.17, 0.17]).all()
 
 
 @pytest.mark.parametrize("n", [5000, 150_000])

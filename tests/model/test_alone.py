@@ -77,6 +77,13 @@ def test_mild_skew_is_not_taken_for_a_gaussian_with_bad_rows(spread, width):
         assert error(irstream.robust_mean(variant).mean, variant) < 0.04
 
 
+def test_gross_cells_in_a_small_table_are_not_put_down_to_skew():
+    rows = np.random.default_rng(0).normal(20, 2, (100, 10))
+    rows[:3, 4] *= 1000
+    estimate = irstream.robust_mean(rows)
+    assert (estimate.flagged_rows, estimate.warnings) == (3, ())
+
+
 def test_skew_far_from_zero_and_a_price_list_are_honest():
     rng = np.random.default_rng(0)
     prices = rng.choice(

@@ -47,6 +47,17 @@ def test_rows_between_the_populations_are_flagged(baseline):
     assert flags[40:].mean() < 0.005
 
 
+@pytest.mark.parametrize("skewed", [False, True])
+def test_where_most_rows_are_bad_the_flags_are_not_silently_the_wrong_way_round(skewed):
+    rows = np.random.default_rng(0).normal(0, 0.1, (2, 2000, 2))
+    trusted, batch = np.exp(2 * rows) if skewed else 1 + rows
+    batch[:1200, 0] *= 4
+    estimate = irstream.robust_mean(batch, baseline=irstream.fit_baseline(trusted))
+    wrong_way = estimate.flags(batch)[1200:].mean() > 0.5
+    assert any("the wrong ones were flagged" in text for text in estimate.warnings) == wrong_way
+    assert wrong_way or skewed
+
+
 def test_gross_errors_in_skewed_trusted_rows_are_set_aside():
     trusted = plants(4000, 0)
     trusted.loc[:39, "heat"] *= 1000
