@@ -65,6 +65,13 @@ def test_clean_batches_rarely_warn_or_fail(rng):
     assert statuses["warn"] <= 10
 
 
+@pytest.mark.parametrize("shape", ["skewed", "heavy"])
+def test_honest_rows_beyond_a_small_wide_baseline_are_no_finding(shape, rng):
+    baseline = irstream.fit_baseline(table(shape, 500, 40, rng, correlation=0))
+    verdict = irstream.check(table(shape, 2000, 40, rng, correlation=0), baseline)
+    assert (verdict.status, verdict.estimate.flagged_rows > 15) == ("pass", True)
+
+
 def test_a_certain_but_trivial_change_passes(rng):
     trusted, batch = rng.standard_normal((2, 500_000, 3))
     assert irstream.check(batch * 1.05 + 0.05, irstream.fit_baseline(trusted)).status == "pass"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.special import bdtrc
@@ -21,7 +22,9 @@ from irstream.text.wording import percent
 
 _GROSS = 4.0  # times the squared distance that hardly any trusted row exceeds; or deviations past a limit
 _USUAL_AGAIN = 3.0  # times the baseline's share of bad rows, from which gross cells are no longer usual
-_UNSEEN = 0.25  # honest rows for each column that leave its range, among as many as were trusted
+# Among as many honest rows as were trusted, a long-tailed column has so many beyond its range, and so many
+# grossly beyond it (benchmarks/check_rates.py).
+_UNSEEN, _UNSEEN_GROSS = 0.5, 0.15
 _OUTER = 0.75  # the part of the flagged rows that is compared with the baseline's tail
 
 
@@ -83,7 +86,28 @@ def _gross_share(batch: Batch) -> float:
     """Enough gross cells to fail count in full, unless the baseline itself had many bad rows."""
     rows = np.count_nonzero(_gross_cells(batch, batch.flagged).any(1))
     share = rows / max(len(batch.flagged), 1) * batch.estimate.flagged_rows / batch.estimate.rows
-    return share * (share >= max(batch.levels["contamination"].fail, _USUAL_AGAIN * batch.baseline.epsilon))
+    return share * (
+        share >= max(batch.levels["contamination"].fail, _USUAL_AGAIN * _usual(batch, _UNSEEN_GROSS))
+    )
+
+
+def _usual(batch: Batch, unseen: float) -> float:
+    """The baseline's own share of bad rows, with the honest ones that it is too small to know."""
+    return batch.baseline.epsilon + unseen * len(batch.baseline.columns) / batch.baseline.rows
+
+
+def _beyond_chance(batch: Batch) -> bool:
+    """Honest rows also leave a small baseline's ranges, a few in each column. Faults gather in some."""
+    estimate, baseline = batch.estimate, batch.baseline
+    more = partial(more_frequent, baseline_rows=baseline.rows)
+    if not more(estimate.flagged_rows, estimate.rows, baseline.epsilon):
+        return False
+    outside, width = model_of(estimate).bad.outside(batch.flagged), len(baseline.columns)
+    return (
+        more(estimate.flagged_rows, estimate.rows, _usual(batch, _UNSEEN))
+        or more(int(outside.sum(0).max()), len(batch.flags), baseline.epsilon, tests=width)
+        or more(int(np.count_nonzero(~outside.any(1))), len(batch.flags), baseline.epsilon)
+    )
 
 
 def _excess_share(batch: Batch) -> float:
@@ -96,11 +120,9 @@ def _excess_share(batch: Batch) -> float:
     # A small baseline cannot vouch for rare rows, except that they are not grossly far out.
     gross = (far > _GROSS * shape.profile.far_distance) | (beyond_limits > np.log1p(_GROSS))
     count = int(np.count_nonzero(gross & flagged))
-    usual = min(baseline.epsilon + 3 * np.sqrt(baseline.epsilon / baseline.rows), 1)
+    usual = min(_usual(batch, _UNSEEN_GROSS) + 3 * np.sqrt(baseline.epsilon / baseline.rows), 1)
     surely = count / len(far) if count and bdtrc(count - 1, len(far), usual) < allowed() else 0.0
-    slight = share < batch.levels["contamination"].fail
-    unseen = slight * _UNSEEN * len(baseline.columns) / baseline.rows
-    if not more_frequent(estimate.flagged_rows, estimate.rows, baseline.epsilon + unseen, baseline.rows):
+    if not _beyond_chance(batch):
         return min(share, surely)
     if not flagged.any() or baseline.reference.populations is not None:  # those flags are calibrated
         return share

@@ -13,6 +13,7 @@ from irstream.text.wording import number, percent
 
 _FIGURES = {"drift": "mean", "spread": "standard deviation", "missing": "share of gaps"}
 _MOST_CHARTS = 12
+_VAGUE = 4.0  # times the usual height; such a band, as of a history's first runs, does not set the scale
 _FARTHEST = (
     4.0  # times the height of all bands; a point beyond sits at the edge, so that the bands still show
 )
@@ -52,9 +53,12 @@ def of_changed_columns(run: Entry, runs: list[Entry]) -> list[Course]:
 
 def _course(name: str, kind: str, runs: list[Entry]) -> Course:
     table = np.array([_range(run, name, kind) for run in runs]).clip(-1e300, 1e300)
-    least, most = np.nanmin(table[:, ::2]), np.nanmax(table[:, ::2])
+    heights = table[:, 2] - table[:, 0]
+    telling = table[heights / _VAGUE <= np.nanmedian(heights)]
+    least, most = telling[:, 0].min(), telling[:, 2].max()
     reach = _FARTHEST * (most - least) or np.inf
-    bottom, top = max(np.nanmin(table), least - reach), min(np.nanmax(table), most + reach)
+    lowest, highest = np.nanmin(table[:, 1], initial=least), np.nanmax(table[:, 1], initial=most)
+    bottom, top = max(lowest, least - reach), min(highest, most + reach)
     places = ((table.clip(bottom, top) - bottom) / (top - bottom or 1)).tolist()
     digits = 3 + math.ceil(math.log10(max(abs(top), abs(bottom)) / (top - bottom) + 1)) if top > bottom else 4
 
@@ -71,8 +75,8 @@ def _course(name: str, kind: str, runs: list[Entry]) -> Course:
         points.append(Point(None if math.isnan(value) else place, band, run.status, label))
     ticks = [f"{run.time:%Y-%m-%d}" for run in (runs[0], runs[-1])]
     upwards, downwards = (
-        " or more" * bool(np.nanmax(table) > top),
-        " or less" * bool(np.nanmin(table) < bottom),
+        " or more" * bool(highest > top),
+        " or less" * bool(lowest < bottom),
     )
     return Course(name, _FIGURES[kind], points, said(top) + upwards, said(bottom) + downwards, ticks)
 
