@@ -11,14 +11,16 @@ from irstream.arrays import Floats, Mask
 from irstream.model.codes import Code, without_codes
 from irstream.model.column import FAR, GOOD_SHARE, Column, columns_of
 from irstream.model.fences import (
+    STRONG_PULL,
     Fence,
     Ground,
     angle_fences,
+    could_break,
     gap_fences,
     gaussian_fences,
     is_skewed,
     logarithm_fences,
-    pulls_strongly,
+    pull,
 )
 from irstream.model.limits import End, Limits
 from irstream.model.roles import ANGLE, CODE, IDENTIFIER, MEASUREMENT, having
@@ -154,12 +156,16 @@ class ColumnStudy:
     @cached_property
     def _bell_fences(self) -> dict[tuple[int, int], list[Fence]]:
         """For each side of the measurements that, taken alone, could be Gaussian."""
-        return {
-            (index, side): gaussian_fences(self._facing(index, side))
-            for index in np.flatnonzero(self.measured).tolist()
-            if self.columns[index].bell.share >= self.good and not is_skewed(self.columns[index])
-            for side in _SIDES
-        }
+        bells = [
+            at for at in np.flatnonzero(self.measured).tolist() if self.columns[at].bell.share >= self.good
+        ]
+        found = {(at, side): gaussian_fences(self._facing(at, side)) for at in bells for side in _SIDES}
+        skewed = {at for at in bells if is_skewed(self.columns[at])}
+        plain = {place: fences for place, fences in found.items() if place[0] not in skewed}
+        # Rows that would break one column's mean can make the others, which they move less, look skewed.
+        return (
+            found if any(could_break(self._facing(*at)) for at, fences in plain.items() if fences) else plain
+        )
 
     @cached_property
     def _fences(self) -> dict[tuple[int, int], list[Fence]]:
@@ -203,8 +209,8 @@ class ColumnStudy:
 
     def _vouched(self, index: int, side: int, at: float) -> bool:
         """Whether the rows beyond a fence differ from the rest in a column where they look honest."""
-        if self._plain(index) and pulls_strongly(self._facing(index, side), at):
-            return False  # the paper's guarantee comes first
+        if self._plain(index) and 2 * pull(self._facing(index, side), at) > STRONG_PULL:
+            return False  # the paper's guarantee comes first, and as much again may hide within the fence
         cells = side * self.values[:, index].astype(float)
         rows = (cells > at) & (cells <= self._facing(index, side).at(1))
         if not rows.any():

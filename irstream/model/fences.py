@@ -21,7 +21,7 @@ _VARIED = 8  # distinct values, below which gaps between them mean nothing unles
 _HUGE = 100.0  # what GROSS is in a column of few values
 _LEAST_KEPT = 0.51  # the good rows must be the majority
 _BETTER = 0.05  # the share of a column by which one fit must beat another
-_PULL, _STRONG_PULL = 0.1, 0.75  # of the mean, in standard deviations
+_PULL, STRONG_PULL = 0.1, 0.65  # of the mean, in standard deviations
 
 
 class Ground(Enum):
@@ -72,11 +72,16 @@ def angle_fences(side: int) -> list[Fence]:
     return [Fence(540.0 + 180 * side, Ground.GROSS)]
 
 
-def pulls_strongly(column: Column, at: float) -> bool:
-    """Whether the values beyond a fence could, with as many more just inside it, break a Gaussian's mean."""
+def pull(column: Column, at: float) -> float:
+    """How far the values beyond a fence move a Gaussian column's mean, in its standard deviations."""
     centre, deviation, _ = column.bell
     beyond = np.minimum((column.between(at, np.inf).ordered - centre) / deviation, 1e100)
-    return bool(2 * beyond.sum() > _STRONG_PULL * len(column))
+    return float(beyond.sum()) / len(column)
+
+
+def could_break(column: Column) -> bool:
+    """Whether a Gaussian column's tail, from three standard deviations on, pulls its mean strongly."""
+    return pull(column, column.bell.centre + 3 * column.bell.deviation) > STRONG_PULL
 
 
 def is_skewed(column: Column) -> bool:
@@ -94,7 +99,7 @@ def is_skewed(column: Column) -> bool:
         if column.at(0.01) > origin:
             logs = Column(np.log(column.ordered[column.ordered > origin] - origin)).bell
             tail = column.between(0, math.exp(min(logs.centre + FAR * logs.deviation, 700))).ordered
-            mild = not origin and tail.mean() < centre + _STRONG_PULL * deviation
+            mild = not origin and tail.mean() < centre + STRONG_PULL * deviation
             if logs.share > share + _BETTER and (mild or logs.share >= 1):
                 return True
     return False
@@ -107,7 +112,7 @@ def gaussian_fences(column: Column) -> list[Fence]:
     centre, deviation, share = column.bell
     scores = np.minimum((column.ordered - centre) / deviation, 1e100)
     inside = scores[scores.searchsorted(-FAR) : scores.searchsorted(FAR)]
-    if inside.mean() > _STRONG_PULL:
+    if inside.mean() > STRONG_PULL:
         # A crowd just inside would still break the mean, so cut where a value is as likely bad as good.
         places = np.arange(scores.searchsorted(1.5), scores.searchsorted(FAR))
         gains = len(scores) - places - 2 * min(share, 1) * len(scores) * ndtr(-scores[places])
@@ -115,8 +120,8 @@ def gaussian_fences(column: Column) -> list[Fence]:
         if at >= GOOD_SHARE * len(scores) and gains.max() > 4 * math.sqrt(len(scores)):
             return [Fence(column.ordered[at - 1] / 2 + column.ordered[at] / 2, Ground.CROWD)]
     far = FAR * (1 + 3 / math.sqrt(len(scores)))  # few rows give a poor deviation
-    pulled = scores[scores.searchsorted(far) :].sum() > _PULL * len(scores)
-    return [Fence(centre + far * deviation, Ground.GAUSSIAN)] * bool(pulled)
+    fence = Fence(centre + far * deviation, Ground.GAUSSIAN)
+    return [fence] if pull(column, fence.at) > _PULL else []
 
 
 def logarithm_fences(column: Column) -> list[Fence]:

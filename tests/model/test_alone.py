@@ -23,6 +23,14 @@ def test_no_attack_within_the_papers_share_breaks_the_mean(name):
             assert error(irstream.robust_mean(rows, epsilon).mean, good) < 0.75
 
 
+@pytest.mark.parametrize("name", ["uniform", "Pareto", "one cluster"])
+def test_bad_rows_that_make_some_columns_look_skewed_break_none(name):
+    rng = np.random.default_rng(5)
+    for _ in range(40):
+        rows, good = attacked(rng, DISTANCES[name], 0.27, 1000, 3)
+        assert error(irstream.robust_mean(rows).mean, good) < 1
+
+
 @pytest.mark.parametrize("epsilon", ["auto", 0.2, "lepski"])
 def test_a_ladder_of_factors_in_a_table_larger_than_the_sample(epsilon):
     rng = np.random.default_rng(0)
