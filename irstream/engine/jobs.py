@@ -35,7 +35,8 @@ def side_by_side(jobs: Sequence[Callable[[], T]], threads: int | None = None) ->
     keys = [f"job-{len(jobs) - index:09}" for index in range(len(jobs))]
     tasks = {key: Task(key, job) for key, job in zip(keys, jobs, strict=True)}
     with one_blas_thread():
-        return list(get(tasks, keys, num_workers=threads))
+        # Left to itself, Dask borrows the user's callbacks, and two threads that do so at once lose them.
+        return list(get(tasks, keys, num_workers=threads, callbacks=()))
 
 
 @dataclass(frozen=True, repr=False)
