@@ -82,7 +82,13 @@ def _same_cause(first: Finding, later: Finding) -> bool:
     if not first.kind == later.kind == "contamination" or not later.columns:
         return False
     copies = not first.columns and len(later.columns) > 1
-    return copies or later.columns[0] in first.columns or bool(set(first.columns[:1]) & set(later.columns))
+    # A failure is not given up for a longer stretch of another column, which may overlap it by chance.
+    among = bool(set(first.columns[:1]) & set(later.columns))
+    return (
+        copies
+        or later.columns[0] in first.columns
+        or (among and (first.level == "warn" or not _tells_more(later, first)))
+    )
 
 
 def _tells_more(later: Finding, first: Finding) -> bool:

@@ -42,6 +42,12 @@ def test_columns_that_break_in_the_same_rows_are_one_cause(baseline, batch):
     assert sorted(finding.columns) == ["2", "5"]
 
 
+def test_a_longer_stop_in_the_same_rows_does_not_hide_a_gross_column(baseline, batch):
+    values = batch(2000)
+    values[100:300, 2], values[120:250, 5] = baseline.mean[2], -9999
+    assert [columns[0] for _, _, columns in found(irstream.check(values, baseline))] == ["2", "5"]
+
+
 def test_causes_that_only_fail_together_are_one_finding(baseline, batch):
     values = batch(2000)
     values[:30, 2] += 1000
