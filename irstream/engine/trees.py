@@ -102,7 +102,9 @@ def _on_threads(graph: Any, keys: list[Any], report: Callable[[int], None]) -> A
             report(len(keys) - 1 - len(waiting))
 
     # A scheduler that the user named in Dask's settings is honoured, unless it is a cluster's.
-    chosen = None if "distributed" in sys.modules else get_scheduler()
+    # Asking for one that is not named would import `distributed`, which takes longer than a small check.
+    named = "distributed" not in sys.modules and dask.config.get("scheduler", None)
+    chosen = get_scheduler() if named else None
     callbacks = [*Callback.active, (None, None, None, finished, None)]
     with one_blas_thread():
         return (chosen or dask.threaded.get)(graph, keys, callbacks=callbacks)[0]
