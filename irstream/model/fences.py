@@ -20,8 +20,9 @@ _EXCESS = 10.0  # far values found, over those that a log-normal column would ha
 _VARIED = 8  # distinct values, below which gaps between them mean nothing unless they are huge
 _HUGE = 100.0  # what GROSS is in a column of few values
 _LEAST_KEPT = 0.51  # the good rows must be the majority
+_STRADDLING = 0.14  # of a column, from 3 standard deviations to just past its fence: honest tails hold less
 _BETTER = 0.05  # the share of a column by which one fit must beat another
-_PULL, STRONG_PULL = 0.1, 0.65  # of the mean, in standard deviations
+_PULL, STRONG_PULL = 0.1, 0.75  # of the mean, in standard deviations
 
 
 class Ground(Enum):
@@ -111,17 +112,18 @@ def gaussian_fences(column: Column) -> list[Fence]:
 
     centre, deviation, share = column.bell
     scores = np.minimum((column.ordered - centre) / deviation, 1e100)
-    inside = scores[scores.searchsorted(-FAR) : scores.searchsorted(FAR)]
-    if inside.mean() > STRONG_PULL:
+    inside, fences = scores[scores.searchsorted(-FAR) : scores.searchsorted(FAR)], []
+    straddling = np.diff(scores.searchsorted([3, FAR + 1]))[0] / len(scores)
+    if inside.mean() > STRONG_PULL or (straddling > _STRADDLING and share >= GOOD_SHARE):
         # A crowd just inside would still break the mean, so cut where a value is as likely bad as good.
         places = np.arange(scores.searchsorted(1.5), scores.searchsorted(FAR))
         gains = len(scores) - places - 2 * min(share, 1) * len(scores) * ndtr(-scores[places])
         at = places[gains.argmax()] if len(places) else 0
         if at >= GOOD_SHARE * len(scores) and gains.max() > 4 * math.sqrt(len(scores)):
-            return [Fence(column.ordered[at - 1] / 2 + column.ordered[at] / 2, Ground.CROWD)]
+            fences.append(Fence(column.ordered[at - 1] / 2 + column.ordered[at] / 2, Ground.CROWD))
     far = FAR * (1 + 3 / math.sqrt(len(scores)))  # few rows give a poor deviation
     fence = Fence(centre + far * deviation, Ground.GAUSSIAN)
-    return [fence] if pull(column, fence.at) > _PULL else []
+    return [*fences, fence] if pull(column, fence.at) > _PULL else fences
 
 
 def logarithm_fences(column: Column) -> list[Fence]:
