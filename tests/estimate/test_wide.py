@@ -104,6 +104,15 @@ def test_a_frozen_feed_is_flagged_in_every_read(tmp_path, honest, streamed, monk
     assert estimate.passes <= 5
 
 
+def test_complete_maps_with_clear_patterns_are_read_four_times(streamed, monkeypatch):
+    monkeypatch.setattr(wide, "_OUTLINED", 600)
+    maps, bad = Maps(MAPS.shape, 0).draw(0, 600)
+    maps[bad] += 2
+    estimate = irstream.robust_mean(maps)
+    assert_flags(estimate, maps, bad)
+    assert estimate.passes == 4
+
+
 def test_a_fault_in_another_place_each_time_is_found(honest):
     for at in range(8):
         honest[at, 4 * at : 4 * at + 6, 5 * at : 5 * at + 8] -= 3

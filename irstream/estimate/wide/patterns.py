@@ -91,7 +91,10 @@ def find_patterns(
     basis = np.random.default_rng(survey.seed).standard_normal((count, width), np.float32)
     products: Products = yield Multiply(units, basis, survey)
     mean, squares = products.columns[1:] / np.maximum(products.columns[0], 1)
-    units = units.refined(mean, squares - mean**2)
+    rough, units = units, units.refined(mean, squares - mean**2)
+    products = products._replace(
+        image=products.image * (rough.frame.scale / units.frame.scale).astype(np.float32)
+    )
     # A fault that is spread thinly over all columns is too common to be left to chance.
     level = (squares >= min(squares.max(), _ROUNDING)).astype(np.float32)
     level /= math.sqrt(level.sum())
