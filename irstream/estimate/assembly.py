@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from irstream.arrays import Floats, Moments, squared_norms
-from irstream.estimate import cautions
 from irstream.estimate.result import Estimate
 from irstream.estimate.sample import Sample
 from irstream.estimate.screens.core import FEW_ROWS, Core, find_core, tied_variances
+from irstream.estimate.warnings import about_angles, about_cells, about_doubt, about_size
 from irstream.estimate.weigh import Weighed
 from irstream.estimate.working import Working
 from irstream.model.frame import Frame
@@ -52,11 +52,11 @@ def assemble(sample: Sample, working: Working, kept: Kept, warnings: list[str]) 
         strict = totals.minus(weighed.doubted).mean
         strict_mean = np.where(np.isnan(strict), mean, model.units.anchor + model.units.scale * strict)
         doubtful_rows = weighed.doubtful
-        doubts += cautions.about_doubt(sample, working, doubtful_rows, mean, strict_mean)
+        doubts += about_doubt(sample, working, doubtful_rows, mean, strict_mean)
     noticed = [
-        *cautions.about_size(sample),
-        *cautions.about_cells(sample, model, mean),
-        *cautions.about_angles(sample, model, mean),
+        *about_size(sample),
+        *about_cells(sample, model, mean),
+        *about_angles(sample, model, mean),
     ]
     return Estimate(
         mean=mean,

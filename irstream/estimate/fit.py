@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from irstream.estimate import cautions, lepski
+from irstream.estimate import lepski
 from irstream.estimate.assembly import Kept, assemble, judge_builder
 from irstream.estimate.loop import Run
 from irstream.estimate.median import table_median
@@ -21,6 +21,7 @@ from irstream.estimate.screens.screened import Screened
 from irstream.estimate.settings import BREAKDOWN
 from irstream.estimate.solving import solve
 from irstream.estimate.verify import Outcome, question, rule_of, verify
+from irstream.estimate.warnings import about_epsilon, about_fit, about_majority, about_skew
 from irstream.estimate.weigh import Finder, Weigh, Weighed
 from irstream.estimate.working import Working, place
 from irstream.model.building import build_model
@@ -72,14 +73,12 @@ def fit(
     allowed = outcome.run.program.epsilon
     used = trimmed if priced or trimmed > allowed + 1e-6 else allowed
     warnings = [
-        *cautions.about_epsilon(
-            used, search is not None and (search.stage.told or working.model.shape is not None)
-        ),
-        *cautions.about_fit(working, outcome, sample.rows),
-        *cautions.about_skew(sample, search, run.moments),
+        *about_epsilon(used, search is not None and (search.stage.told or working.model.shape is not None)),
+        *about_fit(working, outcome, sample.rows),
+        *about_skew(sample, search, run.moments),
     ]
     if search is not None:
-        warnings += cautions.about_majority(sample, request.known_for(sample)[1], search.flags(run))
+        warnings += about_majority(sample, request.known_for(sample)[1], search.flags(run))
     kept = Kept(
         outcome.rule, outcome.moments, outcome.weighed, screened.unscreened, search.core if search else None
     )
@@ -156,7 +155,7 @@ def _median(sample: Sample, working: Working, epsilon: float) -> Asking[Estimate
     screened = Screened(working, epsilon, whole=True)
     screened.add(Quadratic.distance(working.model.frame.points(point[None])[0]), 0.0)
     weighed = yield from _measure(sample, working.model, screened.rule)
-    warnings = [f"{text} The result is the geometric median." for text in cautions.about_epsilon(epsilon)]
+    warnings = [f"{text} The result is the geometric median." for text in about_epsilon(epsilon)]
     warnings += [] if converged else ["The geometric median did not converge, so it may be slightly off."]
     return replace(
         assemble(

@@ -8,27 +8,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from irstream.arrays import Floats, Mask, squared_norms
+from irstream.arrays import Floats, squared_norms
+from irstream.model.batch_limits import batch_limits
 from irstream.model.blame import RARE
-from irstream.model.cells import MOST_CROWDED, VOUCHED, ColumnStudy
+from irstream.model.cells import bad_limits, doubtful_limits, gross_limits
 from irstream.model.column import FAR, GOOD_SHARE, column_medians
-from irstream.model.edges import slipped
 from irstream.model.frame import Frame
 from irstream.model.gaps import Admission, Filler, moments_despite_gaps, predicted
 from irstream.model.limits import Limits
 from irstream.model.model import Model, Prior
-from irstream.model.ranges import Ranges
 from irstream.model.reference import Reference
-from irstream.model.roles import ANGLE, CODE, IDENTIFIER, having
-from irstream.model.scales import Scales
+from irstream.model.roles import ANGLE, IDENTIFIER, having
+from irstream.model.study import MOST_CROWDED, VOUCHED, ColumnStudy
 from irstream.model.units import common_scale, constant_scales, whitened
 from irstream.solvers.spectrum import largest
 
 _MOST_TOUCHED = 0.45  # where more rows have a bad cell, no ε covers them: the cells become gaps instead
 _GROSS_CELL = 8.0  # standard deviations of a given covariance
-_IDENTIFIER_REACH = 3.0  # times the range that an identifier covers in a batch, or in the trusted rows
 _UNCERTAIN = 0.05  # by which a sample may hold more bad rows than its table
-_BURST = 8.0  # times its trusted range, by which a column that mostly rests may leave it
 _FILLER_ROWS = 4096  # enough for the relations that fill gaps
 
 
@@ -71,9 +68,9 @@ def _from_sample(study: ColumnStudy, prior: Prior) -> Model:
     if prior.units == "linear":
         return _plain(study, prior, units, units)
     if prior.units == "limited":
-        return replace(_plain(study, prior, units, units), bad=study.bad_limits())
+        return replace(_plain(study, prior, units, units), bad=bad_limits(study))
     if prior.trusted:
-        return replace(_plain(study, prior, units, units), bad=study.gross_limits()).without_frame()
+        return replace(_plain(study, prior, units, units), bad=gross_limits(study)).without_frame()
     crowded = study.good < GOOD_SHARE
     if crowded:  # a column's Gaussian part may be a tight crowd of bad rows
         deviations = [column.deviation() for column in study.columns]
@@ -82,12 +79,12 @@ def _from_sample(study: ColumnStudy, prior: Prior) -> Model:
     if not (prior.told or study.papers_case or cloud.sum() > 1):  # one column has no relation to break
         cloud = cloud & False
     model = _plain(study, prior, units, replace(units, active=None if cloud.all() else np.flatnonzero(cloud)))
-    bad = study.bad_limits()
+    bad = bad_limits(study)
     if crowded or bad.touched(study.values).mean() > MOST_CROWDED:  # the rest are no proof of what is far
         reach = np.where(study.gaussian | (not crowded), RARE * units.scale, np.nan)
-        bad = _at_least(bad, study.anchor, reach).within(study.code_limits(study.scale))
+        bad = bad.at_least(study.anchor, reach).within(study.code_limits(study.scale))
     model = replace(
-        model, bad=bad, doubtful=study.doubtful_limits(bad), gaussian=study.papers_case, alone=True
+        model, bad=bad, doubtful=doubtful_limits(study, bad), gaussian=study.papers_case, alone=True
     )
     if prior.told or study.papers_case:
         return model
@@ -115,19 +112,8 @@ def _from_covariance(study: ColumnStudy, prior: Prior, covariance: Floats) -> Mo
 def _from_reference(study: ColumnStudy, prior: Prior, covariance: Floats, reference: Reference) -> Model:
     """Rows are judged about their own batch: a column that has moved as a whole goes by its own values."""
     scales, shape, populations = reference.scales, reference.shape, reference.populations
-    units, ranges = Frame(study.anchor, _deviations(study.anchor, covariance)), reference.ranges
-    bad = study.code_limits(units.scale) if ranges is None else Limits.none(units.scale)
-    moved, strayed = np.zeros((2, len(study.roles)), bool)
-    if ranges is not None:
-        moved = ranges.moved(study.columns)
-        if not reference.wanders:
-            moved |= slipped(study, scales, units.scale, shape.rows)
-        bad = _batch_limits(study, ranges, moved | reference.wanders, units.scale)
-        if moved.any() and not reference.wanders:
-            bad = _with_own_limits(bad, study, ranges, moved)
-        bad = _with_gaussian_tails(bad, study, ~scales.curved & study.gaussian)
-    if ranges is not None and reference.wanders:
-        bad, strayed = _with_episodes(bad, study, ranges, scales)
+    units = Frame(study.anchor, _deviations(study.anchor, covariance))
+    bad, moved, strayed = batch_limits(study, reference, units.scale)
     # A Gaussian column keeps its relations when it moves, unless it is its nature to wander.
     aimless = having(study.roles, IDENTIFIER, ANGLE)
     left = (aimless | (moved & (scales.curved | reference.wanders))) & ~scales.level
@@ -147,64 +133,6 @@ def _from_reference(study: ColumnStudy, prior: Prior, covariance: Floats, refere
         two_sided=prior.two_sided and steady,
         steady=steady,
     )
-
-
-def _batch_limits(study: ColumnStudy, ranges: Ranges, moving: Mask, unit: Floats) -> Limits:
-    """No trusted value is bad. Beyond those, a column that moves may go where the batch itself allows."""
-    limits, identifier = ranges.limits(study.columns, moving, unit), having(study.roles, IDENTIFIER)
-    angle = having(study.roles, ANGLE)
-    extended = ~angle & moving & ((limits.low < ranges.low) | (limits.high > ranges.high))
-    for index in np.flatnonzero(identifier):  # it may go anywhere, so long as its rows go together
-        column = study.columns[index]
-        first, last = column.at(1 - GOOD_SHARE), column.at(GOOD_SHARE)
-        reach = _IDENTIFIER_REACH * max(ranges.width[index], 2.5 * (last - first)) or np.inf
-        limits.low[index] = min(first, ranges.low[index]) - reach
-        limits.high[index] = max(last, ranges.high[index]) + reach
-    # An angle may point anywhere, counted from 0 or from −180.
-    limits.low[angle] = np.minimum(limits.low, -180 * (ranges.edges[:, 0] < 0))[angle]
-    limits.high[angle] = np.maximum(limits.high, 360)[angle]
-    if not (free := identifier | extended).any():
-        return limits
-    own = study.bad_limits()
-    low, high = np.minimum(own.low, ranges.low), np.maximum(own.high, ranges.high)
-    return limits.within(Limits(np.where(free, low, -np.inf), np.where(free, high, np.inf), unit))
-
-
-def _with_own_limits(limits: Limits, study: ColumnStudy, ranges: Ranges, moved: Mask) -> Limits:
-    """Once a steady column has moved, as to another unit, its old range says nothing against a value."""
-    own, bursts = study.bad_limits(), ranges.widened(_BURST * ranges.resting)
-    low = np.minimum.reduce([limits.low, own.low, bursts.low])
-    high = np.maximum.reduce([limits.high, own.high, bursts.high])
-    return replace(limits, low=np.where(moved, low, limits.low), high=np.where(moved, high, limits.high))
-
-
-def _with_episodes(limits: Limits, study: ColumnStudy, ranges: Ranges, scales: Scales) -> tuple[Limits, Mask]:
-    """In time order, a column may walk or grow out of its range, and one that mostly rests may burst out.
-
-    Also says which columns have done so.
-    """
-    low, high = ranges.excursions(study.values)
-    strayed, grown = (low < ranges.low) | (high > ranges.high), ranges.grown(study.columns)
-    strayed |= ((study.values > ranges.high) & (study.values <= grown)).any(0)
-    bursts = ranges.widened(_BURST * (ranges.resting & ~having(study.roles, CODE)))
-    for index in np.flatnonzero(bursts.high > ranges.high).tolist():
-        cells = study.columns[index].between(bursts.low[index], bursts.high[index])
-        if (curve := scales.curves[index]) and len(cells):
-            strayed[index] |= cells.at(0) < curve.knots[0] or cells.at(1) > curve.knots[-1]
-    low, high = np.minimum(low, bursts.low), np.maximum.reduce([high, bursts.high, grown])
-    return replace(limits, low=np.minimum(limits.low, low), high=np.maximum(limits.high, high)), strayed
-
-
-def _with_gaussian_tails(limits: Limits, study: ColumnStudy, gaussian: Mask) -> Limits:
-    """A Gaussian column's tail is known, however little of it the trusted rows have shown."""
-    return _at_least(
-        limits, study.anchor, np.where(gaussian, RARE * np.maximum(limits.unit, study.scale), np.nan)
-    )
-
-
-def _at_least(limits: Limits, anchor: Floats, reach: Floats) -> Limits:
-    """The limits, no nearer to the anchor than `reach` where that is a number."""
-    return replace(limits, low=np.fmin(limits.low, anchor - reach), high=np.fmax(limits.high, anchor + reach))
 
 
 def _filler(model: Model, values: Floats, covariance: Floats | None) -> Filler | None:

@@ -2,234 +2,80 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from functools import cached_property
-
 import numpy as np
 
-from irstream.arrays import Floats, Mask
-from irstream.model.codes import Code, without_codes
-from irstream.model.column import FAR, GOOD_SHARE, Column, columns_of
 from irstream.model.fences import (
-    STRONG_PULL,
     Fence,
     Ground,
-    angle_fences,
-    could_break,
     gap_fences,
-    gaussian_fences,
-    is_skewed,
-    logarithm_fences,
-    pull,
 )
-from irstream.model.limits import End, Limits
-from irstream.model.roles import ANGLE, CODE, IDENTIFIER, MEASUREMENT, having
-from irstream.model.units import constant_scales
-from irstream.model.witnesses import Witnesses
+from irstream.model.limits import Limits
+from irstream.model.roles import IDENTIFIER, MEASUREMENT, having
+from irstream.model.study import SIDES, ColumnStudy, ends_of
 
-# Differences between far rows and the rest in another column, in standard deviations. Above the first, the
-# rows are kept, and above the second, without a doubt. They trade honest rows that are flagged, and needless
-# warnings, against means that are silently wrong: see benchmarks/tables.py.
-VOUCHED, _BEYOND_DOUBT = 0.1, 0.4
+# These trade needless warnings against means that are silently wrong: see benchmarks/tables.py.
 _DOUBTFUL, _ALWAYS_DOUBTFUL = 3.5, 10.0  # standard deviations
-_ACCOMPLICE = 0.8  # a column in which this share of the far rows is suspect too is no witness
-_MOSTLY_GAUSSIAN = 0.75  # of the measurements, for a table to be the paper's case
-MOST_CROWDED = 0.4  # of the rows: the paper's share of bad ones, and the good ones that go with them
+_BEYOND_DOUBT = 0.4  # the same, by which far rows must differ in another column to be spared the first
 # The share of a trusted column that may be gross errors, and the same where the values could be honest.
 _TRUSTED_ERRORS, _RARE = 0.04, 0.005
 _TRUSTED_FAR = 10.0  # standard deviations of a Gaussian column
-_SIDES = (1, -1)
 
 
-class ColumnStudy:
-    """A sample's columns, each in order and without its codes for "no reading"."""
-
-    def __init__(
-        self, values: Floats, roles: Sequence[str], trusted: Limits | None = None, good: float = GOOD_SHARE
-    ) -> None:
-        """A value within the `trusted` limits is no code. At least the share `good` of the rows is good."""
-        self.values, self.roles, self.good = values, roles, good
-        self._all = columns_of(values)
-        spans = zip(trusted.low, trusted.high, strict=True) if trusted else [()] * len(roles)
-        found = [without_codes(column, *span) for column, span in zip(self._all, spans, strict=True)]
-        self.columns = [column for column, _ in found]
-        self.codes: list[list[Code]] = [codes for _, codes in found]
-        self.anchor = np.array([column.median for column in self.columns])
-        self.varying = np.array([column.varies for column in self.columns])
-        self.measured = having(roles, MEASUREMENT) & self.varying
-
-    @cached_property
-    def gaussian(self) -> Mask:
-        """The measurements that are Gaussian, but for what bad rows can add."""
-        found = np.array([(index, 1) in self._bell_fences for index in range(len(self.columns))])
-        crowds = Limits.of(_ends(self._bell_fences, Ground.CROWD), np.ones(len(found)))
-        # Each column alone may pass, by calling other rows bad than the next one does.
-        far = Limits.of(_ends(self._bell_fences, Ground.GAUSSIAN), crowds.unit)
-        if crowds and crowds.within(far).touched(self.values).mean() > MOST_CROWDED:
-            found &= np.isinf(crowds.low) & np.isinf(crowds.high)
-        return found
-
-    @cached_property
-    def papers_case(self) -> bool:
-        """Whether the table is the light-tailed cloud that the paper assumes, bar a few columns."""
-        return bool(self.gaussian.sum() >= max(_MOSTLY_GAUSSIAN * self.measured.sum(), 1))
-
-    @cached_property
-    def scale(self) -> Floats:
-        """Each column's standard deviation. In a Gaussian column, no ladder of bad values can set it."""
-        scales = np.zeros(len(self.columns))
-        for index, column in enumerate(self.columns):
-            if self.gaussian[index]:
-                centre, deviation, _ = column.bell
-                inner = column.between(centre - FAR * deviation, centre + FAR * deviation).ordered
-                scales[index] = deviation * ((inner - centre) / deviation).std()
-            scales[index] = scales[index] or column.deviation()
-        return np.where(scales > 0, scales, constant_scales(self.anchor))
-
-    @cached_property
-    def witnesses(self) -> Witnesses:
-        return Witnesses(self.values, self._all)
-
-    def code_limits(self, unit: Floats) -> Limits:
-        """The limits that shut out the sure codes alone."""
-        limits = Limits.none(unit)
-        for index, (column, codes) in enumerate(zip(self.columns, self.codes, strict=True)):
-            for value in (code.value for code in codes if code.sure):
-                if value > column.median:
-                    edge = column.between(-np.inf, value).at(1)
-                    limits.high[index] = min(limits.high[index], edge / 2 + value / 2)
-                else:
-                    edge = column.between(value, np.inf).at(0)
-                    limits.low[index] = max(limits.low[index], edge / 2 + value / 2)
-        return limits
-
-    def bad_limits(self) -> Limits:
-        """On each side, the innermost fence for whose far rows no other column vouches."""
-        return self._limits(
-            (index, side, fence.at)
-            for (index, side), fences in self._fences.items()
-            for fence in self._first_unvouched(index, side, fences)
-        ).within(self.code_limits(self.scale))
-
-    def gross_limits(self) -> Limits:
-        """In rows that the user trusts, only errors that are both gross and rare are bad."""
-        ends = []
-        for (index, side), fences in self._fences.items():
-            column = self._facing(index, side)
-            for at, ground in fences + (gap_fences(column) if self._plain(index) else []):
-                beyond = column.between(at, np.inf)
-                centre, deviation, _ = column.bell if self._plain(index) else (0, np.inf, 0)
-                gross = ground is Ground.GROSS or beyond.median > centre + _TRUSTED_FAR * deviation
-                share = len(beyond) / len(column)
-                if (
-                    gross
-                    and share <= _TRUSTED_ERRORS
-                    and not (share > _RARE and self._vouched(index, side, at))
-                ):
-                    ends.append((index, side, at))
-        limits = self._limits(ends).within(self.code_limits(self.scale))
-        for index, codes in enumerate(self.codes):
-            most = _TRUSTED_ERRORS if self.gaussian[index] or all(code.value for code in codes) else _RARE
-            if sum(code.share for code in codes if code.sure) > most:
-                limits.low[index], limits.high[index] = -np.inf, np.inf
-        return limits
-
-    def doubtful_limits(self, bad: Limits) -> Limits:
-        """Values that are far only if the column is taken as Gaussian, and it is not."""
-        kept = ~bad.touched(self.values)
-        ends = _ends(self._fences, Ground.GROSS) + _ends(self._fences, Ground.CROWD) * (not self.papers_case)
-        for index in np.flatnonzero(self.varying & having(self.roles, MEASUREMENT, IDENTIFIER)).tolist():
-            if self._plain(index):
-                continue
-            column = self.columns[index].between(bad.low[index], bad.high[index])
-            reach = _ALWAYS_DOUBTFUL * column.deviation(_ALWAYS_DOUBTFUL)
-            near = _DOUBTFUL * column.deviation(_DOUBTFUL)
-            with np.errstate(over="ignore"):
-                far = kept & (np.abs(self.values[:, index] - column.median) > near)
-            called = np.ones(len(self.roles), bool)
-            testable = self.measured[index] and far.any()
-            if testable and self.witnesses.difference_beside(far, index, called) < _BEYOND_DOUBT:
-                reach = near
-            ends += [(index, side, side * column.median + reach) for side in _SIDES if reach]
-        return self._limits(ends)
-
-    @cached_property
-    def _bell_fences(self) -> dict[tuple[int, int], list[Fence]]:
-        """For each side of the measurements that, taken alone, could be Gaussian."""
-        bells = [
-            at for at in np.flatnonzero(self.measured).tolist() if self.columns[at].bell.share >= self.good
-        ]
-        found = {(at, side): gaussian_fences(self._facing(at, side)) for at in bells for side in _SIDES}
-        skewed = {at for at in bells if is_skewed(self.columns[at])}
-        plain = {place: fences for place, fences in found.items() if place[0] not in skewed}
-        # Rows that would break one column's mean can make the others, which they move less, look skewed.
-        return (
-            found if any(could_break(self._facing(*at)) for at, fences in plain.items() if fences) else plain
-        )
-
-    @cached_property
-    def _fences(self) -> dict[tuple[int, int], list[Fence]]:
-        """For each column and side, innermost first."""
-        fences = {}
-        for index, column in enumerate(self.columns):
-            for side in _SIDES if len(column) else ():
-                facing = self._facing(index, side)
-                found = list(self._bell_fences[index, side]) if self.gaussian[index] else []
-                found += angle_fences(side) if self.roles[index] == ANGLE else []
-                if not self._plain(index):
-                    found += [
-                        f
-                        for f in gap_fences(facing, self.roles[index] == CODE)
-                        if self.measured[index] or f.ground is Ground.GROSS
-                    ]
-                    found += logarithm_fences(facing) if self.measured[index] else []
-                # Beyond the sample nobody can vouch, so only what is plainly apart is bad.
-                edge = [f.at for f in found if f.at > facing.at(1) and f.ground is not Ground.LOGARITHM]
-                found = [
-                    f._replace(at=max(f.at, min(edge))) if edge and f.at > facing.at(1) else f for f in found
-                ]
-                fences[index, side] = sorted(found, key=lambda fence: fence.at)
-        return fences
-
-    @cached_property
-    def _suspect(self) -> Mask:
-        """The cells beyond any fence."""
-        ends = ((index, side, fences[0].at) for (index, side), fences in self._fences.items() if fences)
-        return self._limits(ends).within(self.code_limits(self.scale)).outside(self.values)
-
-    def _first_unvouched(self, index: int, side: int, fences: list[Fence]) -> list[Fence]:
-        for fence in fences:
-            if fence.at < self._facing(index, side).at(self.good) and not self.gaussian[index]:
-                continue  # more rows than the paper allows are rather a second population
-            if fence.ground is Ground.CROWD and not self._plain(index):
-                continue  # among columns that are not Gaussian, this one is likely skewed too
-            if fence.ground is Ground.GROSS or not self._vouched(index, side, fence.at):
-                return [fence]
-        return []
-
-    def _vouched(self, index: int, side: int, at: float) -> bool:
-        """Whether the rows beyond a fence differ from the rest in a column where they look honest."""
-        if self._plain(index) and 2 * pull(self._facing(index, side), at) > STRONG_PULL:
-            return False  # the paper's guarantee comes first, and as much again may hide within the fence
-        cells = side * self.values[:, index].astype(float)
-        rows = (cells > at) & (cells <= self._facing(index, side).at(1))
-        if not rows.any():
-            return False
-        called = self._suspect[rows].mean(0) < _ACCOMPLICE
-        return self.witnesses.difference_beside(rows, index, called) > VOUCHED
-
-    def _plain(self, index: int) -> bool:
-        """Whether the column is one of the paper's cloud, where the estimator itself finds what is far."""
-        return self.papers_case and bool(self.gaussian[index])
-
-    def _facing(self, index: int, side: int) -> Column:
-        return self.columns[index] if side > 0 else self.columns[index].mirrored()
-
-    def _limits(self, ends: Iterable[End]) -> Limits:
-        return Limits.of(ends, self.scale)
+def bad_limits(study: ColumnStudy) -> Limits:
+    """On each side, the innermost fence for whose far rows no other column vouches."""
+    return study.limits(
+        (index, side, fence.at)
+        for (index, side), fences in study.fences.items()
+        for fence in _first_unvouched(study, index, side, fences)
+    ).within(study.code_limits(study.scale))
 
 
-def _ends(fences: dict[tuple[int, int], list[Fence]], ground: Ground) -> list[End]:
-    return [
-        (*place, fence.at) for place, found in fences.items() for fence in found if fence.ground is ground
-    ]
+def gross_limits(study: ColumnStudy) -> Limits:
+    """In rows that the user trusts, only errors that are both gross and rare are bad."""
+    ends = []
+    for (index, side), fences in study.fences.items():
+        column = study.facing(index, side)
+        for at, ground in fences + (gap_fences(column) if study.plain(index) else []):
+            beyond = column.between(at, np.inf)
+            centre, deviation, _ = column.bell if study.plain(index) else (0, np.inf, 0)
+            gross = ground is Ground.GROSS or beyond.median > centre + _TRUSTED_FAR * deviation
+            share = len(beyond) / len(column)
+            if gross and share <= _TRUSTED_ERRORS and not (share > _RARE and study.vouched(index, side, at)):
+                ends.append((index, side, at))
+    limits = study.limits(ends).within(study.code_limits(study.scale))
+    for index, codes in enumerate(study.codes):
+        most = _TRUSTED_ERRORS if study.gaussian[index] or all(code.value for code in codes) else _RARE
+        if sum(code.share for code in codes if code.sure) > most:
+            limits.low[index], limits.high[index] = -np.inf, np.inf
+    return limits
+
+
+def doubtful_limits(study: ColumnStudy, bad: Limits) -> Limits:
+    """Values that are far only if the column is taken as Gaussian, and it is not."""
+    kept = ~bad.touched(study.values)
+    ends = ends_of(study.fences, Ground.GROSS) + ends_of(study.fences, Ground.CROWD) * (not study.papers_case)
+    for index in np.flatnonzero(study.varying & having(study.roles, MEASUREMENT, IDENTIFIER)).tolist():
+        if study.plain(index):
+            continue
+        column = study.columns[index].between(bad.low[index], bad.high[index])
+        reach = _ALWAYS_DOUBTFUL * column.deviation(_ALWAYS_DOUBTFUL)
+        near = _DOUBTFUL * column.deviation(_DOUBTFUL)
+        with np.errstate(over="ignore"):
+            far = kept & (np.abs(study.values[:, index] - column.median) > near)
+        called = np.ones(len(study.roles), bool)
+        testable = study.measured[index] and far.any()
+        if testable and study.witnesses.difference_beside(far, index, called) < _BEYOND_DOUBT:
+            reach = near
+        ends += [(index, side, side * column.median + reach) for side in SIDES if reach]
+    return study.limits(ends)
+
+
+def _first_unvouched(study: ColumnStudy, index: int, side: int, fences: list[Fence]) -> list[Fence]:
+    for fence in fences:
+        if fence.at < study.facing(index, side).at(study.good) and not study.gaussian[index]:
+            continue  # more rows than the paper allows are rather a second population
+        if fence.ground is Ground.CROWD and not study.plain(index):
+            continue  # among columns that are not Gaussian, this one is likely skewed too
+        if fence.ground is Ground.GROSS or not study.vouched(index, side, fence.at):
+            return [fence]
+    return []

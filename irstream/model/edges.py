@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from irstream.arrays import Floats, Mask
-from irstream.model.cells import ColumnStudy
 from irstream.model.column import most_expected
 from irstream.model.scales import Scales
+from irstream.model.study import ColumnStudy
 
 _EDGE, _BEYOND = 2.75, 0.003  # a normal score, and the share of the trusted cells beyond it
 _NEAR = 0.5  # standard deviations beyond the edge

@@ -39,6 +39,10 @@ class Limits:
     def __bool__(self) -> bool:
         return bool(np.isfinite(self.low).any() or np.isfinite(self.high).any())
 
+    def at_least(self, anchor: Floats, reach: Floats) -> Limits:
+        """These limits, but no nearer to the anchor than `reach` where that is a number."""
+        return replace(self, low=np.fmin(self.low, anchor - reach), high=np.fmax(self.high, anchor + reach))
+
     def within(self, other: Limits) -> Limits:
         """The tighter limit on each side."""
         return replace(self, low=np.maximum(self.low, other.low), high=np.minimum(self.high, other.high))

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from irstream.arrays import Floats
-from irstream.estimate.cautions import DOUBT_SHIFT, about_epsilon
 from irstream.estimate.result import Estimate
+from irstream.estimate.warnings import DOUBT_SHIFT, about_epsilon
 from irstream.estimate.wide.units import Units
 from irstream.model.blame import RARE
 from irstream.text.wording import count_of_rows, number, quoted
