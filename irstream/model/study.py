@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -105,12 +105,13 @@ class ColumnStudy:
             at for at in np.flatnonzero(self.measured).tolist() if self.columns[at].bell.share >= self.good
         ]
         found = {(at, side): gaussian_fences(self.facing(at, side)) for at in bells for side in SIDES}
-        skewed = {at for at in bells if is_skewed(self.columns[at])}
-        plain = {place: fences for place, fences in found.items() if place[0] not in skewed}
+        skewed = cache(lambda at: is_skewed(self.columns[at]))
         # Rows that would break one column's mean can make the others, which they move less, look skewed.
-        return (
-            found if any(could_break(self.facing(*at)) for at, fences in plain.items() if fences) else plain
-        )
+        if any(
+            fences and could_break(self.facing(*at)) and not skewed(at[0]) for at, fences in found.items()
+        ):
+            return found
+        return {at: fences for at, fences in found.items() if not skewed(at[0])}
 
     @cached_property
     def fences(self) -> dict[tuple[int, int], list[Fence]]:
