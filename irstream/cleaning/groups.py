@@ -18,7 +18,7 @@ from irstream.storage.drafts import Draft
 from irstream.table.labels import groups_named, with_names
 from irstream.table.rows import Rows
 
-_MOST_WARNED = 5
+_MOST_WARNED = 5  # groups whose warnings are given in full
 
 
 class _Fitted(NamedTuple):

@@ -22,7 +22,7 @@ from irstream.table.labels import NO_LABEL, members
 from irstream.table.rows import Cells, Rows
 from irstream.text.wording import quoted
 
-_NAMED_GAPS = 3
+_NAMED_GAPS = 3  # columns that a row's reason names
 
 
 class Tally(NamedTuple):
@@ -80,10 +80,8 @@ class _Judging:
         if judge.columns == self.columns:
             _, scores, flagged = judge(values, ranks_kept=False)
         else:
-            used, values = (
-                self.admission.rows(np.isfinite(values)),
-                values[:, np.isin(self.columns, judge.columns)],
-            )
+            used = self.admission.rows(np.isfinite(values))
+            values = values[:, np.isin(self.columns, judge.columns)]
             _, scores, flagged = judge(values, ranks_kept=False)
             scores = np.where(used, scores, np.nan)
         reasons = np.empty(len(values), object)

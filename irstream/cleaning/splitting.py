@@ -77,8 +77,9 @@ def clean(
     `irstream_score` and `irstream_reason`. Neither output appears until both are written.
 
     Args:
-        data: A Zarr store, Parquet or CSV, whose format the outputs take. Or data in memory: a frame is
-            written as Parquet or CSV, by each output's extension, and an array as Zarr.
+        data: A path or URL, whose format the outputs take. Or data in memory: a frame is written as Parquet
+            or CSV, by each output's extension, and an array as Zarr. Iceberg tables, `.npy` files and Dask
+            collections are refused.
         output: The path or URL for the kept rows.
         quarantine: That for the others.
         by: A column. Each row is then judged among those with the same value there. By default, a grouped
@@ -122,10 +123,8 @@ def clean(
         before = run_jobs("fingerprint", fingerprints, here=rows.in_memory)
         if options.by is None:
             estimate, groups = estimate_rows(rows, request, options)[0], list[dict[str, Any]]()
-            split, warnings = (
-                split_rows(rows, {NO_LABEL: row_judge_of(estimate)}, quarantined)[0],
-                estimate.warnings,
-            )
+            split, _ = split_rows(rows, {NO_LABEL: row_judge_of(estimate)}, quarantined)
+            warnings = estimate.warnings
         else:
             estimate, (split, groups, warnings) = None, split_groups(rows, request, options.by, quarantined)
         jobs = [job for draft in (kept, quarantined) for job in writer.jobs(draft, split)]

@@ -37,31 +37,22 @@ class Group:
 
 def estimate_group(request: Request, label: Any, rows: Rows) -> tuple[Group, Estimate | None]:
     """By a request that is bound to the table. A group with no row to use has no estimate."""
-    (mean, plain_mean, strict_mean), cells = (
-        np.full((3, len(rows.columns)), np.nan),
-        np.zeros(len(rows.columns), int),
-    )
+    mean, plain_mean, strict_mean = np.full((3, len(rows.columns)), np.nan)
+    cells = np.zeros(len(rows.columns), int)
     grouped = request.baseline is not None
     request, own = request.for_group(name_of(label), replace(rows, name="a group", warnings=()))
     try:
         found = estimate_rows(own, request)[0]
     except NoRowsError as error:
-        return Group(
-            mean, plain_mean, 0, rows.size, 0, np.nan, False, str(error), strict_mean, 0, cells
-        ), None
+        empty = Group(mean, plain_mean, 0, rows.size, 0, np.nan, False, str(error), strict_mean, 0, cells)
+        return empty, None
     used = np.isin(rows.columns, found.columns)
     mean[used], plain_mean[used], strict_mean[used] = found.mean, found.plain_mean, found.strict_mean
     cells[used] = list(found.counts.values())
-    unknown = ["The baseline lacks this group, so it is judged by its own rows."] * (
-        grouped and not request.baseline
-    )
+    warnings = " ".join(found.warnings)
+    if grouped and not request.baseline:
+        warnings = " ".join(
+            ["The baseline lacks this group, so it is judged by its own rows.", *found.warnings]
+        )
     facts = (found.rows, found.skipped_rows, found.flagged_rows, found.epsilon, found.converged)
-    return Group(
-        mean,
-        plain_mean,
-        *facts,
-        " ".join([*unknown, *found.warnings]),
-        strict_mean,
-        found.doubtful_rows,
-        cells,
-    ), found
+    return Group(mean, plain_mean, *facts, warnings, strict_mean, found.doubtful_rows, cells), found

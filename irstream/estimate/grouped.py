@@ -23,7 +23,7 @@ from irstream.table.origin import Origin
 from irstream.table.rows import Block, Cells, Part, Rows
 
 T = TypeVar("T")
-MOST_GROUPS = 250_000
+MOST_GROUPS = 250_000  # whose labels and means the coordinator holds. More are likely ids
 MOST_MODELS = 20_000  # groups whose models the coordinator holds at once, of some 20 kB each
 _SHARED_CELLS, _FEWEST_ROWS = 20_000_000, 2_000  # in the samples of all large groups; in that of each
 _MOST_TRACKED = 2_000  # groups that are counted in each block before it is known which are large

@@ -45,7 +45,8 @@ def robust_mean(
     sub-Gaussian good rows and a share of bad ones below 0.276; from there on it gives the geometric median.
 
     Args:
-        data: A path or URL (Zarr, Parquet, CSV), a Zarr, Dask, NumPy or xarray array, or a data frame.
+        data: The path or URL of a table in any format that irstream reads, an array (NumPy, Dask, Zarr or
+            xarray), a data frame or an Arrow stream.
         epsilon: The share of bad rows (ε in the paper). `"auto"` estimates it. A number below 0.5 is the most
             that may be trimmed, and 0 gives the plain mean. `"lepski"` is the paper's adaptive rule.
         covariance: That of the good rows (Σ in the paper), or `"isotropic"` for an unknown multiple of I.

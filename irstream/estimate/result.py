@@ -118,8 +118,8 @@ class Estimate:
         """The `most` worst flagged rows, worst first.
 
         The table has `row` (its position, from 0), `score`, `columns` (most to blame first), `deviations`
-        (signed, in standard deviations from the column's middle or, where the cell is
-        wrong only in combination, from what the other columns predict) and `reason` (the same in words).
+        (signed, in standard deviations from the column's middle or, where the cell is wrong only in
+        combination, from what the other columns predict) and `reason` (the same in words).
         """
         check_count("most", most)
         return flagged_table(self._opener.open(data, self.columns), self._judge, most)

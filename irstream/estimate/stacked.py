@@ -25,7 +25,7 @@ from irstream.estimate.survey import Survey
 from irstream.model.limits import row_keys
 from irstream.model.roles import ANGLE, MEASUREMENT, having, infer_roles
 
-_FEWEST_ROWS, _ROWS_PER_COLUMN = 20, 2
+_FEWEST_ROWS, _ROWS_PER_COLUMN = 20, 2  # with fewer, a deviation is too unsure to settle a group
 _MOST_ROWS, _MOST_COLUMNS = 1000, 64  # beyond, a full fit sees more than this can, and costs little more
 _STACK_CELLS = 200_000  # stay in the cache
 # These trade groups that are left to the full fit against answers that differ from it: see the agreement in
@@ -36,6 +36,7 @@ _RARE = 2e-5  # the share of a cloud's rows that lie beyond its edge
 # Standard errors by which a deviation may exceed that of the middle half: in a column; on the widest axis.
 _LUMPY_COLUMN, _LUMPY_AXIS = 4.4, 2.8
 _REPEATS, _COPIES = 3, 10  # of a far value, which may then be a code; of a row
+_FLAT = 1e-9  # the variance that an axis without any is given
 _MEDIAN_OFFSET = 0.6745  # of a Gaussian
 
 
@@ -63,10 +64,8 @@ def _samples(gathered: Gathered, columns: tuple[str, ...], missing: str) -> Iter
     labels, edges, values, _ = gathered
     with np.errstate(over="ignore", invalid="ignore"):
         means = np.add.reduceat(values, edges[:-1]) / np.diff(edges)[:, None]
-    fewest, complete = (
-        max(_FEWEST_ROWS, _ROWS_PER_COLUMN * len(columns)),
-        np.asarray(np.isfinite(means).all(1)),
-    )
+    fewest = max(_FEWEST_ROWS, _ROWS_PER_COLUMN * len(columns))
+    complete = np.asarray(np.isfinite(means).all(1))
     for at, (start, stop) in enumerate(pairwise(edges.tolist())):
         rows, size = values[start:stop], stop - start
         if not fewest <= size <= _MOST_ROWS:
@@ -124,10 +123,8 @@ def _settle(cells: Floats, measured: Mask) -> tuple[Mask, Floats, Integers]:
         cloud -= mean * used
         deviation = np.sqrt(np.square(cloud).sum(2, keepdims=True) / counts)
         unit = np.maximum(deviation, np.maximum(rounding, np.finfo(float).tiny))
-        sizes, cloud = (
-            np.abs(offsets - mean) * present / unit,
-            np.nan_to_num(cloud / unit, posinf=0, neginf=0),
-        )
+        sizes = np.abs(offsets - mean) * present / unit
+        cloud = np.nan_to_num(cloud / unit, posinf=0, neginf=0)
         variances, axes = np.linalg.eigh(
             cloud @ cloud.transpose(0, 2, 1) / np.maximum(counts.max(1), 1)[:, None]
         )
@@ -137,15 +134,12 @@ def _settle(cells: Floats, measured: Mask) -> tuple[Mask, Floats, Integers]:
     apart = real & ~kept
     settled = (far == apart).all(1) & (apart.sum(1) <= _MOST_APART * real.sum(1))
     settled &= (2 * counts[:, :, 0] >= _FEWEST_ROWS).all(1) & np.isfinite(deviation).all((1, 2))
-    settled &= ((deviation > 0) | ~(offsets * used).any(2, keepdims=True)).all(
-        (1, 2)
-    )  # squares can underflow
-    settled &= ~_is_lumpy(deviation, inner, counts, _LUMPY_COLUMN).any((1, 2)) & ~_has_repeats(
-        cells, sizes > _NEAR, real
-    )
-    settled &= ((sizes.max(1) <= _NEAR) | ~kept).all(1) & _is_one_cloud(
-        axes.transpose(0, 2, 1) @ cloud, variances, kept
-    )
+    constant = ~(offsets * used).any(2, keepdims=True)
+    settled &= ((deviation > 0) | constant).all((1, 2))  # squares can underflow
+    settled &= ~_is_lumpy(deviation, inner, counts, _LUMPY_COLUMN).any((1, 2))
+    settled &= ~_has_repeats(cells, sizes > _NEAR, real)
+    settled &= ((sizes.max(1) <= _NEAR) | ~kept).all(1)
+    settled &= _is_one_cloud(axes.transpose(0, 2, 1) @ cloud, variances, kept)
     return settled, (middle + mean)[:, :, 0], apart.sum(1)
 
 
@@ -176,7 +170,7 @@ def _repeated(values: Floats, times: int) -> Mask:
 def _is_one_cloud(along: Floats, variances: Floats, kept: Mask) -> Mask:
     """Whether no row breaks the relations between columns, and no crowd lies apart along the widest axis."""
     rows, width = kept.sum(1)[:, None], along.shape[1]
-    distances = np.einsum("gcr,gc->gr", np.square(along), 1 / (np.abs(variances) + 1e-9))
+    distances = np.einsum("gcr,gc->gr", np.square(along), 1 / (np.abs(variances) + _FLAT))
     widest = np.where(kept, along[:, -1], np.nan)
     inner = _median(np.abs(widest - _median(widest))) / _MEDIAN_OFFSET
     lumpy = _is_lumpy(np.sqrt(variances[:, -1:]), inner, rows, _LUMPY_AXIS)

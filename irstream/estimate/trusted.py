@@ -35,9 +35,9 @@ def fit_baseline(
 ) -> Baseline:
     """Summarise a batch that you trust, of any size, for `robust_mean`, `check` and `clean`.
 
-    What it holds is taken as normal. Only errors that are both gross and rare are trimmed,
-    and `Baseline.epsilon` says how many. Give it at least ten
-    rows a column. The arguments are those of `robust_mean`.
+    What it holds is taken as normal. Only errors that are both gross and rare are trimmed, and
+    `Baseline.epsilon` is their share. Give it at least ten rows a column. The arguments are those of
+    `robust_mean`.
 
     With `by`, it also holds a baseline for each value of that column. `check`, `clean` and `robust_mean_by`
     then hold each group to its own.

@@ -30,6 +30,7 @@ Fit = Callable[[Rows, Request], Baseline]
 
 # A baseline of fewer rows has seen too little of the tails, and flags honest rows: see benchmarks/groups.py.
 _FEWEST_ROWS = 100
+_UNSEEN_GAPS = 3  # where so many are expected, one group in twenty shows none
 _STAND_INS, _FEWEST_SHOWN = 2000, 20  # rows for a group that borrows; rows that each group shows of itself
 
 
@@ -83,9 +84,10 @@ def _keeping(request: Request) -> Request:
 
 
 def _with_rare_gaps(group: Baseline, whole: Baseline) -> Baseline:
-    """A group may have shown none of the table's gaps by chance, while they are under 3 in its rows."""
+    """A group may have shown none of the table's gaps by chance."""
     usual = whole.missing_shares[np.isin(whole.columns, group.columns)]
-    return replace(group, missing_shares=np.maximum(group.missing_shares, np.minimum(usual, 3 / group.rows)))
+    unseen = np.minimum(usual, _UNSEEN_GAPS / group.rows)
+    return replace(group, missing_shares=np.maximum(group.missing_shares, unseen))
 
 
 def _fit_group(fit: Fit, request: Request, fewest: int, shown: int, name: str, rows: Rows) -> _Fitted:

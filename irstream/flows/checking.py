@@ -22,7 +22,8 @@ from irstream.storage import absolute, redact
 from irstream.storage.destination import check_destination
 from irstream.text.safety import printable
 
-_NOTED_NAMES = 20
+_NOTED_NAMES = 20  # columns and groups of a finding that are kept for a retry, in a label
+_LONGEST_ID = 500  # letters of the location in the resource id of an event
 
 
 class CheckFailed(IrstreamError):
@@ -98,7 +99,7 @@ def check_flow(
         payload = {
             key: value for key, value in verdict.to_dict().items() if key not in ("estimate", "groups")
         }
-        source = {"prefect.resource.id": f"irstream.data.{redact(absolute(data))}"[:500]}
+        source = {"prefect.resource.id": f"irstream.data.{redact(absolute(data))}"[:_LONGEST_ID]}
         emit_event(f"irstream.check.{verdict.status}", source, payload=payload)
     publish("check", data, summaries.of_verdict(verdict))
     return _failed(verdict) if summaries.fails(verdict, strict) else verdict

@@ -8,11 +8,13 @@ from pathlib import PurePosixPath
 
 from irstream.storage import Location, absolute, redact
 
+_LONGEST_SLUG = 60  # letters, so that a name stays readable in Prefect's lists
+
 
 def slug(data: Location) -> str:
     """The data's name in the letters that Prefect allows in a key."""
     name = PurePosixPath(redact(data).partition("?")[0]).name
-    return "-".join(re.findall("[a-z0-9]+", name.lower()))[:60].strip("-") or "data"
+    return "-".join(re.findall("[a-z0-9]+", name.lower()))[:_LONGEST_SLUG].strip("-") or "data"
 
 
 def long_slug(data: Location, variable: object = None) -> str:

@@ -18,7 +18,7 @@ from irstream.storage import Location
 from irstream.storage.credentials import with_environment
 
 T = TypeVar("T")
-RETRY_SECONDS = [2.0, 10.0, 30.0]
+RETRY_SECONDS = [2.0, 10.0, 30.0]  # before each further try of a stage, to outlast a short outage
 
 
 def library_options(options: Mapping[str, Any] | None) -> dict[str, Any]:

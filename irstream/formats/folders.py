@@ -13,7 +13,7 @@ from irstream.errors import InputError, NotFoundError
 from irstream.formats.markers import committed
 from irstream.text.wording import listing
 
-_NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
+HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"  # the partition of rows without a key
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ def _natural(name: str) -> list[str | int]:
 def _partitions(names: Sequence[str]) -> list[dict[str, str | int | None]]:
     pairs = [[part.split("=", 1) for part in name.split("/")[:-1] if "=" in part] for name in names]
     texts = [
-        {unquote(key): None if value == _NO_VALUE else unquote(value) for key, value in one} for one in pairs
+        {unquote(key): None if value == HIVE_NULL else unquote(value) for key, value in one} for one in pairs
     ]
     not_integers = {
         key for one in texts for key, value in one.items() if value is not None and not _is_integer(value)

@@ -12,7 +12,7 @@ from irstream import storage
 from irstream.errors import InputError, NotFoundError, PermanentStorageError
 from irstream.formats.folders import Folder, list_folder
 
-_HEAD_BYTES = 16
+_HEAD_BYTES = 16  # enough for every signature
 _COMPRESSIONS = {
     rb"\x1f\x8b": "gzip",
     rb"BZh\d1AY": "bz2",

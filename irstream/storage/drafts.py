@@ -18,7 +18,7 @@ from irstream.storage.destination import Target
 T = TypeVar("T")
 _OPEN, _BUSY = "open", "busy-"
 # How long a failed run waits for tasks that are still writing. One on a killed worker never ends.
-_GRACE_SECONDS = 5.0
+_GRACE_SECONDS, _POLL_SECONDS = 5.0, 0.05
 
 
 @dataclass(frozen=True)
@@ -86,4 +86,4 @@ def _stop_tasks(filesystem: Any, scratch: str) -> None:
     while time.monotonic() < deadline and any(
         f"/{_BUSY}" in name[len(scratch) :] for name in filesystem.find(scratch)
     ):
-        time.sleep(0.05)
+        time.sleep(_POLL_SECONDS)

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 # Stands in a folder on an object store while it is being published. Its name and its content make every
 # Parquet reader fail on the folder, which has no metadata file that could be written last.
 INCOMPLETE = "0-incomplete.parquet"
+_REMOVALS = 3  # tries at removing a draft: a late task of a failed run may add or remove a file meanwhile
 
 
 def write_file(location: Location, content: bytes, options: StorageOptions = None) -> None:
@@ -95,7 +96,7 @@ def draft_folder(location: Location, options: StorageOptions = None) -> Iterator
             if is_local(location) and os.path.islink(draft):
                 os.unlink(draft)
             elif is_local(location) and os.path.isdir(draft):
-                for _ in range(3):  # a late task of a failed run may add or remove a file meanwhile
+                for _ in range(_REMOVALS):
                     shutil.rmtree(draft, ignore_errors=True)
             elif not is_local(location):
                 remove_tree(filesystem, draft)

@@ -14,8 +14,8 @@ from irstream.storage.locations import Location, StorageOptions, is_http, is_loc
 from irstream.storage.retries import retrying, storage_errors
 from irstream.storage.scratch import scratch_errors, scratch_folder
 
-_WHOLE_DOWNLOAD_BYTES = 2**26
-_BUFFER_BYTES = 2**20
+_WHOLE_DOWNLOAD_BYTES = 2**26  # a file on a web server of up to this size is fetched with one request
+_BUFFER_BYTES = 2**20  # the least that one request fetches
 # The last large file from a web server that cannot send parts, by its address and version.
 _downloaded: dict[str, IO[bytes]] = {}
 

@@ -15,8 +15,8 @@ from irstream.storage.secrets import cause_of, redact
 
 T = TypeVar("T")
 
-_PAUSES = (0.1, 0.2, 0.5, 1.0, 2.0, 4.0)
-_RETRY_SECONDS = 30
+_PAUSES = (0.1, 0.2, 0.5, 1.0, 2.0, 4.0)  # seconds before each further try
+_RETRY_SECONDS = 30  # after which none is begun, so that slow failures are reported soon
 # Those whose errors are no OSError.
 _NETWORK_LIBRARIES = (
     *("aiobotocore", "botocore", "gcsfs", "google", "adlfs", "azure"),

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+_SHORTEST_SECRET = 4  # to hide a shorter text wherever it occurs would garble the message
 # A password may hold slashes, as the keys of S3 do.
 _USER = re.compile(r"(?<=://)(?:[^/\s:]*:(?!\d+/)\S*|[^/\s]*)@")
 _QUERY = re.compile(r"(://[^\s?]*)\?([^\s'\"]*=[^\s'\"]*)")
@@ -23,7 +24,7 @@ def without_secrets(text: str, location: str | os.PathLike[str], options: object
     secrets = [part for user in _USER.findall(url) for part in re.split("[:/@]", user)]
     secrets += [query for _, query in _QUERY.findall(url)] + list(_texts_in(options))
     for secret in sorted(secrets, key=len, reverse=True):
-        if len(secret) > 3:
+        if len(secret) >= _SHORTEST_SECRET:
             text = text.replace(secret, "***")
     return text
 

@@ -15,7 +15,7 @@ from irstream.table import sizes
 from irstream.table.rows import Block, Cells
 from irstream.table.spool import Region, Spool
 
-_BLOCKS_IN_MEMORY = 2
+_BLOCKS_IN_MEMORY = 2  # a larger table goes to the spool: slower to read, but flat in memory
 
 Labeller = Callable[[pa.ChunkedArray], NDArray[np.object_]]
 

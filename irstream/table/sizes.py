@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
-BLOCK_BYTES = 2**25
+BLOCK_BYTES = 2**25  # larger blocks spare Dask's cost for each task, and take more memory on each thread
 # Passes keep a few numbers for each row, which would outweigh the cells of a narrow table.
 _MOST_ROWS = 2**20
 # A chunk or row group is decoded again for each block cut from it. So one is cut only from this many times

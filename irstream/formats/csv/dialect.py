@@ -29,9 +29,15 @@ _BOMS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_HEAD_BYTES = 2**16
-_FEWEST_LINES, _MOST_LINES = 12, 1000
-_CELLS_SCORED = 200
+# How much of the start is judged. More tells dialects apart more surely, and slows the opening of each file.
+_HEAD_BYTES, _MOST_LINES = 2**16, 1000
+_FEWEST_LINES, _WIDE_HEAD_BYTES = 12, 2**22  # long lines are read on, until there are so many or so much
+_MOST_REMARKS = 100_000  # lines, with blank ones and comments, after which the search for rows ends
+_CELLS_SCORED, _LINES_SCORED = 200, 100  # the first cells of the last lines, for each delimiter that is tried
+_TIE_LINES = 20  # that are looked at to choose between two delimiters
+# Binary files have more than these shares of control characters or of NULs. UTF-16 is half NULs.
+_MOST_CONTROLS, _MOST_NULS = 0.02, 0.7
+_ONE_SIDED = 4  # UTF-16 has a NUL in over one byte of so many, nearly all on the even or on the odd places
 
 
 class _Candidate(NamedTuple):
@@ -91,9 +97,10 @@ def find_encoding(head: bytes, given: str | None, source: str) -> str:
     if marked or given:
         return marked or str(given)
     even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
+    if max(even, odd) > len(head) / _ONE_SIDED > _ONE_SIDED * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
-    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > len(head) / 50 or even + odd > len(head) * 0.7:
+    controls = len(re.findall(rb"[\x01-\x08\x0e-\x19]", head))
+    if controls > len(head) * _MOST_CONTROLS or even + odd > len(head) * _MOST_NULS:
         raise InputError(
             f"{source} is not a Zarr store, a Parquet file or delimited text. Convert it to one of these or, "
             "if it is text, name its encoding with --encoding."
@@ -111,9 +118,8 @@ def _head(origin: CsvOrigin, skip: int) -> tuple[list[str], list[str]]:
             head.append(line)
             if line.strip() and not line.startswith("#"):
                 size, counted = size + len(line), counted + 1
-            if counted >= _MOST_LINES or size >= _HEAD_BYTES * (1 if counted >= _FEWEST_LINES else 64):
-                break
-            if len(head) > 100 * _MOST_LINES:
+            most_bytes = _HEAD_BYTES if counted >= _FEWEST_LINES else _WIDE_HEAD_BYTES
+            if counted >= _MOST_LINES or size >= most_bytes or len(head) > _MOST_REMARKS:
                 break
     return skipped, head
 
@@ -131,7 +137,7 @@ def _split(head: Sequence[str], skipped: int, origin: CsvOrigin, delimiter: str)
         len(line.cells) for line in filled if any(map(is_number, line.cells[:_CELLS_SCORED]))
     )
     width = max(counts, key=lambda count: (with_numbers[count] * count, counts[count], count), default=1)
-    scored = (cell for line in filled[-100:] for cell in line.cells[:_CELLS_SCORED])
+    scored = (cell for line in filled[-_LINES_SCORED:] for cell in line.cells[:_CELLS_SCORED])
     return _Candidate(delimiter, lines, width, sum(len(cell) for cell in scored if is_number(cell)))
 
 
@@ -142,7 +148,7 @@ def _best_split(head: Sequence[str], skipped: int, origin: CsvOrigin) -> _Candid
     candidates = [_split(head, skipped, origin, delimiter) for delimiter in _DELIMITERS if delimiter in text]
     best = max((one for one in candidates if one.width > 1), key=_merit, default=None)
     if " " in text and (spaced := _split(head, skipped, origin, " ")).width > 1:
-        last = [line.cells for line in spaced.lines if line.cells][-20:]
+        last = [line.cells for line in spaced.lines if line.cells][-_TIE_LINES:]
         all_numbers = sum(all(map(is_number, cells[:_CELLS_SCORED])) for cells in last) > len(last) / 2
         if spaced.score > (best.score if best else 0) and (best is None or all_numbers):
             best = spaced
@@ -152,7 +158,9 @@ def _best_split(head: Sequence[str], skipped: int, origin: CsvOrigin) -> _Candid
         return best
     # Each line reads as one number too, as "1,5" and "1 200" do. The header decides, or else even widths.
     lines = [(whole, line) for whole, line in zip(single.lines, best.lines, strict=False) if any(whole.cells)]
-    above = [line for whole, line in lines[:20] if not is_number(whole.cells[0]) and not line.is_remark]
+    above = [
+        line for whole, line in lines[:_TIE_LINES] if not is_number(whole.cells[0]) and not line.is_remark
+    ]
     if above:
         return best if any(len(line.cells) >= best.width for line in above) else single
     return best if all(len(line.cells) == best.width for _, line in lines if not line.is_remark) else single

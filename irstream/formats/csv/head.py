@@ -15,8 +15,10 @@ from irstream.formats.decoding.spellings import is_missing, is_number, read_numb
 from irstream.table.columns import distinct
 from irstream.table.options import ReadOptions
 
-_ROWS_JUDGED = 50
-_YEARS = range(1800, 2200)
+_ROWS_JUDGED = 50  # enough to outvote a few typos, and few enough to parse cell by cell
+_YEARS = range(1800, 2200)  # a first line of such whole numbers may name the columns
+# From so many numbers on, a first line that rises, or that goes in even steps, is seldom a row by chance.
+_FEWEST_RISING, _FEWEST_EVEN = 6, 4
 
 
 class Line(NamedTuple):
@@ -152,10 +154,10 @@ class Head:
                 return True
             is_series = False
         else:
-            # Wavelengths or depths rise across a header, as six measurements seldom do by chance.
+            # Wavelengths or depths rise across a header, as measurements seldom do.
             rises = [all(a < b for a, b in pairwise(row)) for row in (values, *rest)]
-            alone_rises = len(values) > 5 and rises[0] and not any(rises[1:])
-            is_series = (is_series and len(values) > 3) or alone_rises
+            alone_rises = len(values) >= _FEWEST_RISING and rises[0] and not any(rises[1:])
+            is_series = (is_series and len(values) >= _FEWEST_EVEN) or alone_rises
         if is_series or self._words(line):
             raise InputError(
                 f"Line {line.record.line} of {source} may be the header or a row of data "

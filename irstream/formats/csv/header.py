@@ -10,13 +10,15 @@ from irstream.formats.csv.levels import Levels
 from irstream.table.columns import check_width, no_rows
 from irstream.table.options import ReadOptions
 
+_MOST_UNIT_LINES = 2  # below the header. More lines without numbers are rows, with typos
+
 
 def find_header(lines: Sequence[Line], width: int, options: ReadOptions, source: str) -> Layout:
     """Tell the header from the rows, given the start of the file and the usual number of cells."""
     filled = [line for line in lines if any(line.cells)]
     if not filled:
         raise InputError(f"Found no rows in {source}. Check the path, and that its first quote is closed.")
-    if options.columns is None and width > 2**15:
+    if options.columns is None:
         check_width(width, source)
     table = Head([line for line in filled if not line.is_remark] or filled, width, options)
     searched = options.header is None or (options.header and options.skip_lines is None)
@@ -44,7 +46,7 @@ def find_header(lines: Sequence[Line], width: int, options: ReadOptions, source:
     else:
         names, start, skip = table.names(header, source), header, header.last_line
         between = [line for line in table.lines if skip < line.record.line < first.record.line]
-        if between and len(between) <= 2 and all(map(table.is_units, between)):
+        if between and len(between) <= _MOST_UNIT_LINES and all(map(table.is_units, between)):
             skip = between[-1].last_line
             notes.append(f"Line {skip} of {source} is taken for units or a second header, and is not read.")
         elif options.header is None and table.numbers(header):

@@ -10,7 +10,7 @@ from irstream.formats.csv.head import Head, Layout, Line, tidy
 from irstream.formats.decoding.spellings import is_missing
 from irstream.table.columns import distinct, joined
 
-_MOST_LEVELS = 6
+_MOST_LEVELS = 6  # lines that are searched for such a header
 
 
 class Levels:

@@ -14,7 +14,7 @@ from irstream.arrays import Floats
 from irstream.engine.jobs import side_by_side
 from irstream.errors import InputError
 from irstream.formats.csv.origin import CsvOrigin
-from irstream.formats.csv.records import Record, repair
+from irstream.formats.csv.records import Record, repair, repair_note
 from irstream.formats.csv.stretches import BATCH_ROWS, Batch, Stretch
 from irstream.formats.csv.totals import adds_up, total_rows
 from irstream.formats.decoding.text_columns import TextColumn
@@ -85,10 +85,7 @@ class Parser:
         for line in self._totals:
             yield f"Line {line:,} of {source} sums up the rows above it, and is read as missing."
         if self._repaired:
-            yield (
-                f"{source} is not valid {self._origin.encoding}, so its other bytes are read as cp1252. "
-                "If names or labels look wrong, set --encoding."
-            )
+            yield repair_note(source, self._origin.encoding)
 
     def _in_order(self, batches: Iterable[Batch]) -> Iterator[_Parsed]:
         """What is parsed out of turn counts only if it taught no column anything about its decimal mark."""

@@ -16,7 +16,7 @@ from irstream.errors import InputError
 from irstream.formats.csv.origin import CsvOrigin
 from irstream.formats.source import zip_contents
 
-LONGEST_LINE = 2**26
+LONGEST_LINE = 2**26  # characters. It bounds the memory that a missing line end or quote can take
 BLANK = ' \t\r\n\0\x1a\xa0"'
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"|([^ \t\r\n]+)')
 # Bytes that were not valid in the file's encoding, read as Windows would in Western Europe.
@@ -151,6 +151,14 @@ def within_limit(lines: Iterable[str], origin: CsvOrigin, before: int = 0) -> It
 def repair(text: str) -> str:
     """The text with a letter for each byte that its encoding did not know."""
     return text if text.isascii() else text.translate(_STRAY_BYTES)
+
+
+def repair_note(source: str, encoding: str) -> str:
+    """The warning for a file in which `repair` has changed something."""
+    return (
+        f"{source} is not valid {encoding}, so its other bytes are read as cp1252. "
+        "If names or labels look wrong, set --encoding."
+    )
 
 
 class _Feed:

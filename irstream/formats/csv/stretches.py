@@ -32,7 +32,8 @@ from irstream.formats.csv.records import (
 )
 from irstream.formats.csv.zeros import Zeros
 
-BATCH_ROWS = 2**13
+BATCH_ROWS = 2**13  # that are held as Python objects at once, where a file goes line by line
+# A larger batch takes fewer calls of Arrow, and more memory on each thread.
 _BATCH_BYTES, _BYTES_A_COLUMN = 2**22, 2**11
 _LF, _CR, _QUOTE = b'\n\r"'
 # Rows that begin with more empty cells than this are looked at one by one.

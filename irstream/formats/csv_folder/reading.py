@@ -16,7 +16,7 @@ from irstream.formats.csv.reading import REMEDY, nameless
 from irstream.formats.csv.stretches import Batch, between, csv_batches
 from irstream.formats.csv.zeros import Zeros
 from irstream.formats.csv_folder.files import CsvFile, CsvFolderOrigin, Seen, Tally, stamp_of
-from irstream.formats.decoding.text_columns import TextColumn
+from irstream.formats.decoding.text_columns import TextColumn, first_notes
 from irstream.formats.decoding.text_table import TextTable
 from irstream.formats.folders import Folder
 from irstream.formats.source import Source
@@ -24,8 +24,6 @@ from irstream.table import columns
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Rows
 from irstream.text.wording import listing
-
-_MOST_NOTES = 10
 
 
 class _Pending(NamedTuple):
@@ -71,9 +69,7 @@ def open_csv_folder(folder: Folder, options: ReadOptions, known: Mapping[str, An
             notes[:0] = _lacking(rows, names, pending, places)
     if known is None and not rows.blocks:
         raise columns.no_rows(folder.source)
-    if len(notes) > _MOST_NOTES:
-        notes[_MOST_NOTES:] = [f"There are {len(notes) - _MOST_NOTES:,} more such warnings about files."]
-    warnings = (*folder.warnings, *notes, *rows.warnings)
+    warnings = (*folder.warnings, *first_notes(notes, "files"), *rows.warnings)
     return replace(rows, warnings=warnings, origin=CsvFolderOrigin(tuple(files), seen))
 
 

@@ -25,8 +25,10 @@ _CENSORED = {
     "high": r"(?i)^([<≤]=?\s*([-+]?[.,]?\d|[lmrd][a-z]{1,2}$)|(n\.?d\.?|b[dq]l|blo?q|lod|loq|not detected)$)",
     "low": r"(?i)^[>≥]=?\s*([-+]?[.,]?\d|[ul][a-z]{2,3}$)",
 }
-_VOTERS = 200
-_MOST_NOTES = 10
+_VOTERS = 200  # cells of a batch that are parsed one by one, to choose the decimal mark
+_FEWEST_HUNDREDS = 3  # distinct numbers like 950 that make 1,046 look like a thousand
+_TRIAL_CELLS = 8  # that are cast before a whole column is
+_MOST_NOTES = 10  # more warnings of one kind would bury the others
 
 
 class TextColumn:
@@ -162,7 +164,8 @@ class TextColumn:
             return False
         if not pc.all(pc.match_substring_regex(marked, r"^\s*-?[1-9]\d{0,2}[.,]\d{3}\s*$")).as_py():
             return False
-        return len(texts.filter(pc.match_substring_regex(texts, r"^\s*\d{3}\s*$")).unique()) > 2
+        hundreds = texts.filter(pc.match_substring_regex(texts, r"^\s*\d{3}\s*$"))
+        return len(hundreds.unique()) >= _FEWEST_HUNDREDS
 
     def _parse_plain(self, texts: pa.Array) -> NDArray[np.float64] | None:
         """The usual case, at Arrow's speed: nothing but plain numbers."""
@@ -171,7 +174,7 @@ class TextColumn:
                 return None
             texts = pc.replace_substring(texts, ",", ".")
         with suppress(pa.ArrowInvalid):
-            texts[:8].cast(pa.float64())  # Arrow is slow to fail on a long column of text
+            texts[:_TRIAL_CELLS].cast(pa.float64())  # Arrow is slow to fail on a long column of text
             return texts.cast(pa.float64()).to_numpy(zero_copy_only=False)
         return None
 
@@ -230,6 +233,14 @@ def settle(
                 f"Column {text.name!r} of {source} holds {reason}, not numbers ({place} {where:,}"
                 f"{text.typo_file}: {example[:40]!r}). Leave it out of --columns, or check --decimal."
             )
-    if len(notes) > _MOST_NOTES:
-        notes[_MOST_NOTES:] = [f"There are {len(notes) - _MOST_NOTES:,} more such warnings about columns."]
-    return reasons, notes
+    return reasons, first_notes(notes, "columns")
+
+
+def first_notes(notes: list[str], subject: str) -> list[str]:
+    """The first few warnings, and one that counts the rest."""
+    if len(notes) <= _MOST_NOTES:
+        return notes
+    return [
+        *notes[:_MOST_NOTES],
+        f"There are {len(notes) - _MOST_NOTES:,} more such warnings about {subject}.",
+    ]

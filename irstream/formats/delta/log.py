@@ -45,7 +45,7 @@ _READER_FEATURES = {
     "vacuumProtocolCheck",
     "variantType",
 }
-_LATEST_READER = 3
+_LATEST_READER = 3  # the newest version of Delta's reader protocol that is understood
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from deltalake.transaction import AddAction, create_table_with_add_actions
 from irstream import storage
 from irstream.errors import InputError
 from irstream.formats.delta.log import LOG, Log, scratch_table
+from irstream.formats.folders import HIVE_NULL
 from irstream.formats.lake.reading import open_snapshot
 from irstream.formats.parquet.origin import ParquetFile, ParquetOrigin
 from irstream.formats.parquet.writing import ParquetWriter
@@ -24,7 +25,6 @@ from irstream.formats.split import NOTES, note_names
 from irstream.storage.drafts import Draft
 from irstream.table.options import ReadOptions
 
-_NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 _FIRST_COMMIT = f"{LOG}/{0:020}.json"
 
 
@@ -90,7 +90,7 @@ def _text(value: pa.Scalar) -> str | None:
 
 def _name(file: ParquetFile, number: int) -> str:
     folders = [
-        f"{quote(key, safe='')}={_NO_VALUE if text is None else quote(text, safe='')}/"
+        f"{quote(key, safe='')}={HIVE_NULL if text is None else quote(text, safe='')}/"
         for key, text in _partition(file).items()
     ]
     return f"{''.join(folders)}part-{number:07}.parquet"

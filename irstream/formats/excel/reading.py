@@ -15,6 +15,7 @@ from irstream.formats.csv.origin import CsvOrigin
 from irstream.formats.csv.reading import parse_batches
 from irstream.formats.csv.records import Record
 from irstream.formats.csv.stretches import batched
+from irstream.formats.csv.totals import MOST_TOTALS
 from irstream.formats.decoding.spellings import decimal_votes
 from irstream.formats.decoding.text_table import TextTable
 from irstream.formats.excel.workbook import load_sheet
@@ -23,7 +24,7 @@ from irstream.table.options import ReadOptions
 from irstream.table.origin import Origin
 from irstream.table.rows import Rows
 
-_HEAD_ROWS = 1000
+_HEAD_ROWS = 1000  # in which the header and the decimal mark are sought, as in a CSV file
 _SUBTOTAL = re.compile(r"(.* )?(sub-?|grand )?totals?:?|(sub-?)?total .*", re.IGNORECASE)
 
 
@@ -142,7 +143,7 @@ def _subtotals(body: Sequence[tuple[int, list[Any]]], source: str) -> Iterator[s
     """The totals in the last lines are found as in a CSV file. Those further up may also be honest rows."""
     says_so = [
         line
-        for line, row in body[:-3]
+        for line, row in body[:-MOST_TOTALS]
         if any(isinstance(cell, str) and _SUBTOTAL.fullmatch(cell.strip()) for cell in row)
     ]
     if says_so:

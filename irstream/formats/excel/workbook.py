@@ -17,7 +17,7 @@ from irstream.formats.libraries import require
 from irstream.table.columns import match_columns, no_rows
 from irstream.text.wording import quoted
 
-_ROWS_JUDGED = 200
+_ROWS_JUDGED = 200  # of each sheet, to tell whether it holds a table
 # A cover sheet has a number or two, such as a version. A table has them in at least this many rows.
 _FEWEST_TABLE_ROWS = 3
 

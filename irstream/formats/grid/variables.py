@@ -61,6 +61,10 @@ class Variable:
         """A piece of the array as numbers."""
         return as_floats(self.decode(raw), missing)
 
+    def number(self, stored: Any) -> float:
+        """What one stored value, such as the fill value, reads as."""
+        return float(self.floats(np.full(1, stored, self.array.dtype))[0])
+
     def labels(self, raw: Any, missing: Sequence[float | str] = ()) -> NDArray[np.object_]:
         """A piece of the array as labels."""
         return as_labels(self.decode(raw), missing)

@@ -18,6 +18,7 @@ from irstream.table.rows import Rows
 if TYPE_CHECKING:
     from irstream.formats.writer import Writer
 
+_HEAD_BYTES = 64  # that are decompressed to look for `_START`
 # After any byte-order mark, and without the NULs of UTF-16. Lines of lists are refused here, since as CSV
 # they would lose their first and last columns.
 _START = re.compile(rb'(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\x1e]*(\{\s*["}]|\["|\[-?\d+(\.\d|, ?[^ ]))')
@@ -37,7 +38,7 @@ class JsonLines(Format):
             with open_bytes(
                 CsvOrigin(source.location, source.storage_options, source.compression, "")
             ) as file:
-                head = file.read(64)
+                head = file.read(_HEAD_BYTES)
         by_name = re.search(r"\.(jsonl|ndjson)(\.\w+)?$", source.location, re.IGNORECASE)
         commented = source.location.lower().endswith(".json") and head.startswith(b"//")
         return bool(_START.match(head.replace(b"\0", b"")) or by_name or commented)

@@ -17,7 +17,7 @@ from irstream import storage
 from irstream.errors import InputError
 from irstream.formats.csv.dialect import find_encoding
 from irstream.formats.csv.origin import CsvOrigin
-from irstream.formats.csv.records import Record, open_bytes, open_lines, repair
+from irstream.formats.csv.records import Record, open_bytes, open_lines, repair, repair_note
 from irstream.formats.decoding.text_columns import TextColumn
 from irstream.formats.decoding.text_table import TextTable
 from irstream.formats.jsonl.batches import Batch
@@ -28,9 +28,10 @@ from irstream.table.rows import Rows
 from irstream.table.values import as_floats
 from irstream.text.wording import listing
 
-_BATCH_BYTES = 2**21
-_BATCH_ROWS = 2**13
-_MOST_KEYS = 4 * columns.MATRIX_COLUMNS
+# A larger batch takes fewer calls of Arrow, and one odd line sends more of them the slow way.
+_BATCH_BYTES, _BATCH_ROWS = 2**21, 2**13
+_HEAD_BYTES = 2**12  # from which the encoding is told
+_MOST_KEYS = 4 * columns.MATRIX_COLUMNS  # more are likely ids, and each would cost a column of gaps
 _LIST = "[…]"
 _NUMBERS = {float, int, bool, type(None)}
 
@@ -40,7 +41,7 @@ def open_json_lines(location: str, compression: str | None, options: ReadOptions
     source, version = storage.redact(location), storage.version(location, options.storage_options)
     origin = CsvOrigin(location, options.storage_options, compression, "utf-8", version=version)
     with open_bytes(origin) as file:
-        encoding = find_encoding(file.read(2**12), options.encoding, source)
+        encoding = find_encoding(file.read(_HEAD_BYTES), options.encoding, source)
     origin = replace(origin, encoding=encoding, skip_lines=options.skip_lines or 0)
     with open_lines(origin) as lines:
         origin = replace(origin, preamble="".join(islice(lines, origin.skip_lines)))
@@ -106,10 +107,7 @@ class _Scan:
         if found := listing(f"{name!r} ({self._sound - self._counts[name]:,})" for name in lacking):
             yield f"Some lines of {self._source} lack the key {found}. Those cells are read as missing."
         if self._repaired:
-            yield (
-                f"{self._source} is not valid {self.origin.encoding}, so its other bytes are read as cp1252. "
-                "If names or labels look wrong, set --encoding."
-            )
+            yield repair_note(self._source, self.origin.encoding)
 
     def _noted(self, batch: Batch) -> Batch:
         broken = batch.broken()

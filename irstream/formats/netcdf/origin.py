@@ -62,4 +62,4 @@ class NetCdfOrigin(GridOrigin):
     def fill_values(self) -> list[float] | None:
         """An append lengthens the variables, and then writes them one by one."""
         growing = [part.variable for part in self.grid.parts if part.variable.array.grows]
-        return [float(one.floats(np.full(1, one.array.fill, one.array.dtype))[0]) for one in growing] or None
+        return [one.number(one.array.fill) for one in growing] or None

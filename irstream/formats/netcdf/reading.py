@@ -116,7 +116,7 @@ def _plain(attrs: Mapping[str, Any]) -> dict[str, Any]:
 def _fill_warnings(grid: Grid, source: str) -> Iterator[str]:
     for variable in {part.variable.name: part.variable for part in grid.parts}.values():
         array = variable.array
-        if not array.is_whole and not np.isnan(variable.floats(np.full(1, array.fill, array.dtype))[0]):
+        if not array.is_whole and not np.isnan(variable.number(array.fill)):
             yield (
                 f"Parts of {variable.name} in {source} were never written, and are read as {array.fill}. "
                 "Unless they really hold that value, finish writing the file, or pass it as --missing-value."

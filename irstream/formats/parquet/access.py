@@ -17,7 +17,8 @@ from irstream.errors import DataChangedError, InputError, NotFoundError
 from irstream.formats.parquet.origin import ParquetFile
 from irstream.table.options import ReadOptions
 
-_FOOTER_THREADS = 8
+_FOOTER_THREADS = 8  # they wait for the storage, so there may be more than cores
+_BUFFER_BYTES = 2**20  # for each column that is read. Without one, Arrow loads its whole chunk
 
 _last_footer = threading.local()
 
@@ -60,7 +61,7 @@ def _open(
             yield pq.ParquetFile(
                 file,
                 metadata=footer,
-                buffer_size=2**20,
+                buffer_size=_BUFFER_BYTES,
                 pre_buffer=False,
                 page_checksum_verification=True,
                 coerce_int96_timestamp_unit=int96,

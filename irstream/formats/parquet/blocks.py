@@ -31,7 +31,7 @@ from irstream.table.spool import Region, Spool
 
 # Arrow buffers a page and a dictionary for each column that it reads, about a megabyte each.
 _COLUMNS_AT_ONCE = 16
-_BATCH_ROWS = 2**16
+_BATCH_ROWS = 2**16  # decoded at once: more take fewer calls, and more memory
 
 
 # Finds the table's columns, by their names, in the schema of one file.

@@ -15,6 +15,8 @@ from irstream.errors import InputError
 from irstream.formats.parquet.access import reopen
 from irstream.formats.parquet.origin import ParquetFile
 
+_BATCH_ROWS = 2**16  # timestamps that are compared at once
+_CODED_BYTES = 3  # a column that takes fewer bytes a value repeats them enough for a dictionary
 _CODECS = {"UNCOMPRESSED": "NONE", "LZ4_RAW": "LZ4", "UNKNOWN": "LZ4"}
 _MOST_MICROSECONDS = np.iinfo(np.int64).max // 1000 - 1  # that can be counted in nanoseconds
 
@@ -53,7 +55,7 @@ def _times(
 ) -> Iterator[np.ndarray]:
     with reopen(file, options, unit) as source:
         place = [column.path for column in source.schema].index(path)
-        for batch in source.reader.iter_batches(2**16, groups, [place], use_threads=False):
+        for batch in source.reader.iter_batches(_BATCH_ROWS, groups, [place], use_threads=False):
             times = batch.column(0)
             while pa.types.is_nested(times.type):
                 times = times.field(0) if pa.types.is_struct(times.type) else times.values
@@ -100,4 +102,6 @@ def _settings(footer: Any) -> dict[str, Any]:
 
 def _gains_by_dictionary(chunk: Any) -> bool:
     """Arrow tries one for every column, which makes numbers that seldom repeat larger by half."""
-    return chunk.physical_type == "BYTE_ARRAY" or chunk.total_uncompressed_size < 3 * chunk.num_values
+    return (
+        chunk.physical_type == "BYTE_ARRAY" or chunk.total_uncompressed_size < _CODED_BYTES * chunk.num_values
+    )

@@ -25,9 +25,9 @@ from irstream.formats.zarr.guards import ChunkStore, GuardedStore
 
 # Without a listing, or inside shards, each object costs a request: only the last so many are looked into.
 _MOST_PROBES = 2048
-_CONCURRENT_PROBES = 32
-_MOST_CARRIED = 256
-_ABSENT = 2**64 - 1
+_CONCURRENT_PROBES = 32  # requests at once
+_MOST_CARRIED = 256  # names of unwritten chunks that each block takes to its worker
+_ABSENT = 2**64 - 1  # the offset, in a shard's index, of a chunk that was never written
 
 
 class StoredArray:

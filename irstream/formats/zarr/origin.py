@@ -45,6 +45,4 @@ class ZarrOrigin(GridOrigin):
     def fill_values(self) -> list[float]:
         """An append first lengthens the store, so new rows within its last chunk read as these."""
         variables = (part.variable for part in self.grid.parts)
-        return [
-            float(one.floats(np.full(1, one.array.fill_value or 0, one.array.dtype))[0]) for one in variables
-        ]
+        return [one.number(one.array.fill_value or 0) for one in variables]

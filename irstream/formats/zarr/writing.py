@@ -31,9 +31,9 @@ from irstream.table.rows import Rows
 
 # The name of a plain array's rows within its quarantine.
 _ROWS = "rows"
-_FEWEST_CHUNK_ROWS = 1024
-_NOTE_CHUNK_ROWS = 2**16
-_SHARD_BLOCKS = 4
+_FEWEST_CHUNK_ROWS = 1024  # in the quarantine: shorter chunks give more tasks, and more objects
+_NOTE_CHUNK_ROWS = 2**16  # in a chunk of the quarantine's own columns
+_SHARD_BLOCKS = 4  # the largest shard that is written, in blocks: a task holds all of it
 
 
 class ZarrWriter(Writer):
