@@ -153,8 +153,9 @@ class Movement:
 
 
 def was_and_is(figure: str, usual: tuple[Floats, Floats], now: Floats, column: int) -> str:
-    """Such as "the mean was between 3 and 9, and is 31", with enough digits to show the differences."""
+    """Such as "the mean was expected between 3 and 9, and is 31", with digits to show the differences."""
     low, high, value = float(usual[0][column]), float(usual[1][column]), float(now[column])
     step = min(10 * (high - low) or np.inf, abs(value - (low + high) / 2))
     first, second, third = (to_precision(number, step) for number in (low, high, value))
-    return f"the {figure} was {first if first == second else f'between {first} and {second}'}, and is {third}"
+    before = first if first == second else f"expected between {first} and {second}"
+    return f"the {figure} was {before}, and is {third}"

@@ -49,7 +49,9 @@ def test_a_change_beyond_the_usual_range_fails_and_gives_that_range(weeks, tmp_p
     baseline.save(tmp_path / "baseline.json")
     verdict = irstream.check(week.assign(temp=week.temp + 100), tmp_path / "baseline.json")
     assert found(verdict) == [("drift", "fail", ["temp"])]
-    said = re.search(r"the mean was between (\S+) and (\S+), and is (\S+)\.$", verdict.findings[0].message)
+    said = re.search(
+        r"the mean was expected between (\S+) and (\S+), and is (\S+)\.$", verdict.findings[0].message
+    )
     low, high, now = map(float, said.groups())
     assert low < baseline.mean[0] - 5 < baseline.mean[0] + 5 < high < now
     assert now == pytest.approx(week.temp.mean() + 100, abs=1)

@@ -1,4 +1,4 @@
-"""Each changed column over past runs, within the range that was usual at each."""
+"""Each changed column over past runs, within the range that was expected of each."""
 
 from __future__ import annotations
 
@@ -71,7 +71,7 @@ def _course(name: str, kind: str, runs: list[Entry]) -> Course:
             f"{run.time:%Y-%m-%d %H:%M}, {run.status}: {'not known' if math.isnan(value) else said(value)}"
         )
         band = None if math.isnan(low) else (lower, upper)
-        label += f", usually {said(low)} to {said(high)}" if band else ""
+        label += f", expected {said(low)} to {said(high)}" if band else ""
         points.append(Point(None if math.isnan(value) else place, band, run.status, label))
     ticks = [f"{run.time:%Y-%m-%d}" for run in (runs[0], runs[-1])]
     upwards, downwards = (
