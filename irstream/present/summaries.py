@@ -81,7 +81,8 @@ def of_cleaned(cleaned: Cleaned, output: Location, quarantine: Location) -> Summ
         ]
         estimate = replace(_group_lines(str(cleaned.by), worst), lead=lead, warnings=cleaned.warnings)
     kept = f"Kept {_count(cleaned.kept_rows, 'row')} in {redact(output)}."
-    quarantined = f"Quarantined {_count(cleaned.quarantined_rows, 'row')} in {redact(quarantine)}."
+    why = f", {skipped:,} of them for missing values" if skipped else ""
+    quarantined = f"Quarantined {_count(cleaned.quarantined_rows, 'row')} in {redact(quarantine)}{why}."
     rows = cleaned.kept_rows + cleaned.quarantined_rows
     gaps = (
         f"{percent(skipped / rows)} of the rows ({skipped:,}) lack a value, and were quarantined for that "
@@ -106,14 +107,14 @@ def _of_estimate(estimate: Estimate) -> Summary:
     if estimate.doubtful_rows:
         lead.append(
             f"Doubtful: {_count(estimate.doubtful_rows, 'far row')}, kept since a long tail or a second "
-            "population looks the same."
+            "population looks the same. A --baseline of rows that you trust settles it."
         )
         if (np.abs(estimate.mean - estimate.strict_mean) > _SLIGHT * deviations).any():
             figures["without doubtful"] = estimate.strict_mean
     cells = {title: [_number(values[at]) for at in shown] for title, values in figures.items()}
     counts = list(estimate.counts.values())
     if min(counts) < estimate.rows:
-        cells["cells"] = [f"{counts[at]:,}" for at in shown]
+        cells["values present"] = [f"{counts[at]:,}" for at in shown]
     lines = zip((estimate.columns[at] for at in shown), *cells.values(), strict=True)
     if estimate.skipped_rows and admission.keeps_gaps:
         notes.append(f"Skipped {_count(estimate.skipped_rows, 'row')} with no value at all.")

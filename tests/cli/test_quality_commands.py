@@ -44,3 +44,13 @@ def test_clean_splits_the_rows_and_overwrites_only_when_told(cli, batches):
     assert (len(pd.read_csv("kept.csv")), len(pd.read_csv("aside.csv"))) == (1940, 60)
     assert cli(*arguments).code == 2
     assert json.loads(cli(*arguments, "--overwrite", "--epsilon", 0, "--json").out)["kept_rows"] == 2000
+
+
+def test_clean_says_how_many_rows_it_quarantined_for_gaps(cli, batches):
+    table = pd.read_csv("bad.csv")
+    table.loc[1000:1006, "b"] = None
+    table.to_csv("gaps.csv", index=False)
+    out = cli("clean", "gaps.csv", "-o", "kept.csv", "--quarantine", "aside.csv").out
+    assert (
+        f"Quarantined {len(pd.read_csv('aside.csv'))} rows in aside.csv, 7 of them for missing values." in out
+    )
