@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -32,7 +31,7 @@ from irstream.storage import Location
 from irstream.storage.destination import protect
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Rows
-from irstream.text.wording import count_of_rows
+from irstream.text.wording import count_of_rows, first_sentence
 
 _FEWEST_NEW_ROWS = 1000
 
@@ -226,7 +225,6 @@ def _verdict(rows: Rows, first: int, outcome: Outcome, new: bool, against: str) 
 
 
 def _headline(finding: Finding) -> str:
-    """The first sentence of a message, as a clause. A full stop within a quoted name does not end it."""
-    sentence = re.match(r"""(?:'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|\.(?=\d)|[^.])*""", finding.message)
-    text = sentence[0] if sentence else finding.message
+    """The first sentence of a message, as a clause."""
+    text = first_sentence(finding.message)
     return text[0].lower() + text[1:]

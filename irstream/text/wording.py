@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable
 
 
@@ -41,3 +42,9 @@ def listing(items: Iterable[str], most: int = 12, longest: int | None = 100) -> 
 def quoted(names: Iterable[str], most: int = 6) -> str:
     """The first few names, whole and in quotes."""
     return listing(map(repr, names), most, None)
+
+
+def first_sentence(text: str) -> str:
+    """Without its full stop. One within a quoted name or a number does not end it."""
+    sentence = re.match(r"""(?:'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|\.(?=\d)|[^.])*""", text)
+    return sentence[0] if sentence else text

@@ -81,3 +81,34 @@ def test_every_column_can_be_reached_and_the_page_never_scrolls_sideways(show, f
         summary.press("Enter")
     assert page.locator("#means tbody tr:visible").count() == 60
     assert page.evaluate("document.documentElement.scrollWidth") == width
+
+
+@pytest.fixture(scope="module")
+def small(tmp_path_factory):
+    """The report of a young history's batch of 31 rows, with text, three gaps and two bad rows."""
+    rng, folder = np.random.default_rng(0), tmp_path_factory.mktemp("small")
+    names = ["Weight_in_lbs", "Miles_per_Gallon"]
+    batches = [pd.DataFrame(rng.normal(3000, 50, (31, 2)), columns=names).assign(make="x") for _ in range(4)]
+    batches[-1].iloc[:2, 0] = [90_000, 80_000]
+    batches[-1].iloc[10:13, 1] = np.nan
+    for batch in batches:
+        irstream.check(batch, history=folder / "runs", report=folder / "report.html")
+    return folder / "report.html"
+
+
+def test_the_page_tells_what_was_not_checked(show, small):
+    page = show(small)
+    assert page.locator("dt:text('Missing values') + dd").inner_text() == "3"
+    assert page.locator(".left-out").all_inner_texts() == ["Left out (text): make."]
+    assert "still learning" in page.locator("h1 + p").inner_text()
+    assert "still learning" not in page.locator("h1").inner_text()
+
+
+def test_a_bar_covers_its_whole_stretch_of_rows(show, small):
+    page = show(small)
+    bar, stretch = (page.locator(f"#places .bars {tag}").first.bounding_box() for tag in ("i", "div"))
+    assert bar["width"] == pytest.approx(stretch["width"])
+
+
+def test_the_means_fit_a_phone(show, small):
+    assert show(small, 390).locator("#means .scroll").evaluate("box => box.scrollWidth <= box.clientWidth")

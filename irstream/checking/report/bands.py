@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from irstream.checking.entry import Entry, range_key
+from irstream.checking.report.figures import time_ticks
 from irstream.text.wording import number, percent
 
-_FIGURES = {"drift": "mean", "spread": "standard deviation", "missing": "share of gaps"}
+_FIGURES = {"drift": "robust mean", "spread": "standard deviation", "missing": "share of gaps"}
 _MOST_CHARTS = 12
 _VAGUE = 4.0  # times the usual height; such a band, as of a history's first runs, does not set the scale
 _FARTHEST = (
@@ -73,12 +74,13 @@ def _course(name: str, kind: str, runs: list[Entry]) -> Course:
         band = None if math.isnan(low) else (lower, upper)
         label += f", expected {said(low)} to {said(high)}" if band else ""
         points.append(Point(None if math.isnan(value) else place, band, run.status, label))
-    ticks = [f"{run.time:%Y-%m-%d}" for run in (runs[0], runs[-1])]
     upwards, downwards = (
         " or more" * bool(highest > top),
         " or less" * bool(lowest < bottom),
     )
-    return Course(name, _FIGURES[kind], points, said(top) + upwards, said(bottom) + downwards, ticks)
+    return Course(
+        name, _FIGURES[kind], points, said(top) + upwards, said(bottom) + downwards, time_ticks(runs)
+    )
 
 
 def _range(run: Entry, name: str, kind: str) -> list[float]:

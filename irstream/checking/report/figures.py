@@ -135,4 +135,11 @@ def trend(runs: list[Entry]) -> Chart | None:
         )
         for run in runs
     ]
-    return Chart(bars, [f"{run.time:%Y-%m-%d}" for run in (runs[0], runs[-1])], f"{percent(top)} flagged")
+    return Chart(bars, time_ticks(runs), f"{percent(top)} flagged")
+
+
+def time_ticks(runs: list[Entry]) -> list[str]:
+    """The days of the first and the last run, with the times where the day is the same."""
+    first, last = runs[0].time, runs[-1].time
+    pattern = "%Y-%m-%d %H:%M" if first.date() == last.date() else "%Y-%m-%d"
+    return [format(first, pattern), format(last, pattern)]

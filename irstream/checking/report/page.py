@@ -20,6 +20,7 @@ def render(run: Entry, evidence: Evidence | None, runs: list[Entry]) -> bytes:
     """The report of a run. `runs` make the trend, oldest first. The evidence is the worst group's."""
     runs = runs[-SHOWN_RUNS:]
     content: dict[str, Any] = {"run": run, "verdict": run.verdict, "runs": runs, "trend": figures.trend(runs)}
+    content["headline"] = wording.first_sentence(run.verdict["summary"]) + "."
     content["bands"] = bands.of_changed_columns(run, runs)
     content["group"] = group = next((line for line in run.verdict["groups"] if line["rows"]), None)
     if evidence:
@@ -53,6 +54,7 @@ def _template() -> Template:
     environment.filters |= {
         "percent": wording.percent,
         "number": wording.number,
+        "listing": wording.listing,
         "thousands": "{:,}".format,
         "moment": lambda time: f"{time:%Y-%m-%d %H:%M} UTC",
     }
