@@ -104,10 +104,10 @@ def test_the_page_tells_what_was_not_checked(show, small):
     assert "still learning" not in page.locator("h1").inner_text()
 
 
-def test_a_bar_covers_its_whole_stretch_of_rows(show, small):
+def test_a_few_rows_are_listed_and_not_charted(show, small):
     page = show(small)
-    bar, stretch = (page.locator(f"#places .bars {tag}").first.bounding_box() for tag in ("i", "div"))
-    assert bar["width"] == pytest.approx(stretch["width"])
+    assert "too few rows" in page.locator("#places").inner_text()
+    assert page.locator("#worst tbody th").all_inner_texts() == ["0", "1"]
 
 
 def test_the_means_fit_a_phone(show, small):
