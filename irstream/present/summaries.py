@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from irstream import Baseline, Cleaned, Verdict
 
 _MOST_LINES, _MOST_NAMES, _MOST_GROUPS = 20, 20, 5
+_POPULATION = 0.05  # share of flagged rows from which a caveat is worth its line
 _SLIGHT = 0.01  # standard deviations by which two means may differ without a word
 
 
@@ -104,6 +105,11 @@ def _of_estimate(estimate: Estimate) -> Summary:
     admission = model_of(estimate).admission
     verb = "are bad" if admission.blanks is None else "have a bad cell"
     lead = [_bad_rows(estimate.flagged_rows, estimate.rows, verb)]
+    if model_of(estimate).alone and estimate.flagged_rows >= _POPULATION * estimate.rows:
+        lead.append(
+            "An honest group far from the rest would be flagged too. If there is one, pass a --baseline "
+            "of trusted rows that includes it."
+        )
     if estimate.doubtful_rows:
         lead.append(
             f"Doubtful: {_count(estimate.doubtful_rows, 'far row')}, kept since a long tail or a second "

@@ -54,3 +54,12 @@ def test_clean_says_how_many_rows_it_quarantined_for_gaps(cli, batches):
     assert (
         f"Quarantined {len(pd.read_csv('aside.csv'))} rows in aside.csv, 7 of them for missing values." in out
     )
+
+
+def test_many_rows_flagged_on_the_data_alone_come_with_a_caveat(cli, batches):
+    table = pd.read_csv("good.csv")
+    table.loc[:159, "a"] += 100 * table["a"].std()
+    table.to_csv("two.csv", index=False)
+    assert "An honest group" in cli("estimate", "two.csv").out
+    assert "An honest group" not in cli("estimate", "two.csv", "--baseline", "baseline.json").out
+    assert "An honest group" not in cli("estimate", "bad.csv").out
