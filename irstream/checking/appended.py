@@ -21,7 +21,7 @@ from irstream.table.options import ReadOptions
 from irstream.table.rows import Cells, Rows
 from irstream.text.wording import count_of_rows
 
-_MARKED_ROWS = 32
+_MARKED_ROWS = 32  # the last checked, whose checksums show that the table is still the same one
 
 
 class Appended(NamedTuple):

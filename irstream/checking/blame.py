@@ -10,7 +10,9 @@ from irstream.model.judge import Judge
 from irstream.text.wording import number, quoted
 
 TELLING = 20  # rows, from which a pattern among them means something
-_MOST_BLAMED = 2000
+_MOST_BLAMED = 2000  # rows that are looked into: more cost time, and blame the same columns
+_OVER_CHANCE = 4  # a notable column is blamed so many times as often as the median one, and so often more
+_MOST_GUESSED = 3  # columns that a finding lists where none is notable
 _OFTEN, _SOMETIMES = 0.4, 0.05  # shares of the bad rows in which a column is off
 
 
@@ -35,9 +37,10 @@ def cause(judge: Judge, good: Floats, flagged: Floats, gross: Mask | None = None
     firsts, anywhere = (np.bincount(part[part >= 0], minlength=width) for part in (blamed[:, 0], blamed))
     order = np.argsort(-(firsts + anywhere), kind="stable")
     # Blame that falls at random also gives each column its part.
-    chance = 4 * np.sort(anywhere)[(width - 1) // 2] + 4
+    chance = _OVER_CHANCE * (np.sort(anywhere)[(width - 1) // 2] + 1)
     notable = anywhere[order] >= np.clip(chance, _SOMETIMES * len(blamed), _OFTEN * len(blamed))
     names = [judge.columns[index] for index in order[notable]]
     if names:
         return names, f"mostly in {quoted(names)}"
-    return [judge.columns[index] for index in order[:3] if anywhere[index]], "with no one column to blame"
+    guessed = [judge.columns[index] for index in order[:_MOST_GUESSED] if anywhere[index]]
+    return guessed, "with no one column to blame"

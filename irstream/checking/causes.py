@@ -14,7 +14,8 @@ from irstream.model.judge import Judge
 from irstream.model.streaks import Streaks
 
 _MOST_CAUSES = 4  # gross cells in more columns than this are one fault that strikes anywhere
-_AS_MANY = 0.9
+_AS_MANY = 0.9  # a finding with this part of a later one's rows tells as much
+_MISNAMED = 0.5  # one that blames another column gives way to a later one with this part of its rows
 
 
 class Cause(NamedTuple):
@@ -96,4 +97,4 @@ def _tells_more(later: Finding, first: Finding) -> bool:
     if later.level != first.level:
         return later.level == "fail"
     misnamed = bool(first.columns) and first.columns[0] not in later.columns
-    return first.value * (0.5 if misnamed else 1 / _AS_MANY) < later.value
+    return first.value * (_MISNAMED if misnamed else 1 / _AS_MANY) < later.value

@@ -33,7 +33,7 @@ from irstream.table.options import ReadOptions
 from irstream.table.rows import Rows
 from irstream.text.wording import count_of_rows, first_sentence
 
-_FEWEST_NEW_ROWS = 1000
+_FEWEST_NEW_ROWS = 1000  # the default of `min_rows`: fewer would show only large changes
 
 
 def check(
@@ -54,8 +54,8 @@ def check(
 ) -> Verdict:
     """Compare a batch with a baseline or past runs: are some rows bad, have all moved, is anything missing?
 
-    A difference is reported only if it reaches a level and is beyond chance, so neither a small batch nor a
-    huge one raises false alarms. Rows with gaps are judged on the cells that they have.
+    A difference is reported only if it reaches a level and is beyond chance, so false alarms are rare in
+    small and huge batches alike. Rows with gaps are judged on the cells that they have.
     A batch that fails is a result, not an error.
 
     Args:
@@ -65,8 +65,7 @@ def check(
         by: A column. Each of its groups is then held to its own past. By default, a grouped baseline's.
         epsilon: As in `robust_mean`. A number is the most that may be flagged.
         levels: `(warn, fail)` for any of "contamination" and "missing" (shares of rows), "drift" (standard
-            deviations), "spread" and "volume" (factors) and "schema" (columns). None in either
-            place means never.
+            deviations), "spread" and "volume" (factors) and "schema" (columns). None means never.
         history: A folder or URL in which to keep one JSON file a run.
         new_rows: Check only the rows that were appended since the last run in `history`.
         min_rows: With `new_rows`, fewer than this wait for the next run. By default 1,000.
@@ -205,10 +204,8 @@ def _verdict(rows: Rows, first: int, outcome: Outcome, new: bool, against: str) 
         key=lambda found: (found.level != "fail", list(DEFAULTS).index(found.kind), -found.value),
     )
     estimate = outcome.evidence.movement.estimate if outcome.evidence else None
-    checked, warnings = (
-        count_of_rows(rows.size, "new" * new),
-        estimate.warnings if estimate else rows.warnings,
-    )
+    checked = count_of_rows(rows.size, "new" * new)
+    warnings = estimate.warnings if estimate else rows.warnings
     if findings:
         kinds = list(dict.fromkeys(finding.kind for finding in findings))
         result = "failed" if findings[0].level == "fail" else "warns"

@@ -15,6 +15,7 @@ from irstream.model.streaks import Streaks, is_rough
 _AFTER_A_JUMP, _IN_A_ROUGH_COLUMN, _IN_A_CALM = 1.0, 1.5, 3.0
 _AT_FIRST = 3.0  # times as long again, while the records are those of a few runs
 _JUMPS = 0.02  # the share of a column's steps that count as jumps
+_AS_LONG = 0.999  # of a step: others that differ from it only by rounding count as being as long
 
 
 def frozen_streaks(scanned: Scanned, expected: Expectation, sample: Floats) -> Streaks:
@@ -44,7 +45,7 @@ def _factor_needed(cells: Floats, value: float, after: Floats) -> float:
     steps = np.abs(np.diff(cells))
     if not steps.any():
         return _IN_A_CALM
-    as_long = float(np.mean(steps[steps > 0] >= 0.999 * abs(after[0] - value))) if len(after) else 1.0
+    as_long = float(np.mean(steps[steps > 0] >= _AS_LONG * abs(after[0] - value))) if len(after) else 1.0
     needed = _AFTER_A_JUMP + as_long * (_IN_A_CALM - _AFTER_A_JUMP)
     if not cells.min() < value < cells.max():
         return needed if as_long <= _JUMPS else _IN_A_CALM

@@ -13,7 +13,10 @@ from irstream.estimate.worst import Worst, WorstRows
 from irstream.model.judge import Judge
 from irstream.table.rows import Cells
 
-_STRETCHES, _WORST = 100, 20
+_STRETCHES, _SHORTEST_STRETCH = 100, 20  # in which flagged rows are counted; the rows of each
+_WORST, _SPARE = 20, 3  # rows that a report lists; times as many are kept while the judge may change
+_CROWDED = 200  # a stretch with so many times fewer flagged rows than the fullest holds only strays
+_MOST = 0.8  # the share of the flagged rows that a message calls most
 
 
 class Located(NamedTuple):
@@ -44,7 +47,7 @@ class Locate:
     @property
     def edges(self) -> Integers:
         """The first position of each stretch, and the end of the last."""
-        count = min(_STRETCHES, max(self.size // 20, 1))
+        count = min(_STRETCHES, max(self.size // _SHORTEST_STRETCH, 1))
         return self.first + np.arange(count + 1) * self.size // count
 
     def block(self, cells: Cells, start: int) -> Located:
@@ -74,7 +77,7 @@ class Locate:
     @classmethod
     def early(cls, first: int, size: int, judge: Judge) -> Locate:
         """With a judge that a pass may still correct. So it keeps spare rows, to `settle` later."""
-        return cls(judge, first, size, 3 * _WORST)
+        return cls(judge, first, size, _SPARE * _WORST)
 
     def settle(self, located: Located) -> Located:
         """What an `early` one has found, with this judge's scores."""
@@ -87,9 +90,9 @@ def whereabouts(located: Located, flagged_rows: int) -> str:
     counts, total = located.counts, int(located.counts.sum())
     if total == 1:
         return f"It is row {located.lasts.max():,}."
-    crowded = np.flatnonzero(counts >= max(counts.max() / 200, 1))
+    crowded = np.flatnonzero(counts >= max(counts.max() / _CROWDED, 1))
     sums = np.concatenate(([0], counts.cumsum()))
-    for share in (1, 0.8):
+    for share in (1, _MOST):
         spans = [
             (last - first, first, last)
             for first in crowded

@@ -1,4 +1,4 @@
-"""Examine a batch with no baseline, by what past runs have taught."""
+"""Examine a batch with no baseline, by what past runs have taught. Also `Outcome`, which any check gives."""
 
 from __future__ import annotations
 

@@ -11,10 +11,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Finding:
-    """One way in which a batch differs from its baseline.
+    """One way in which a batch differs from its baseline, or from past runs.
 
     Attributes:
-        kind: "contamination", "drift", "spread", "missing" or "schema".
+        kind: "contamination", "drift", "spread", "missing", "schema" or "volume".
         level: "warn" or "fail".
         columns: The columns concerned, most to blame first.
         message: What was found, in plain words.

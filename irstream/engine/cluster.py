@@ -24,7 +24,8 @@ if TYPE_CHECKING:
     from distributed import Client, Future
 
 _WAIT_SETTING, _WAIT_SECONDS = "irstream.wait", 30.0
-_POLL_SECONDS = 0.5
+_POLL_SECONDS = 0.5  # between looks at the progress and at the workers
+_ANSWER_SECONDS = 5  # that one request to the scheduler may take
 # Workers take seconds to start, in which threads make several passes over so many cells.
 _CELLS_WORTH_WORKERS = 50_000_000
 _ADDRESS = re.compile(r"(\w+://)?(\[[\w:.%]+\]|[\w.-]+):\d{1,5}/?|(?!tcp|tls)\w+://[^\s@]+")
@@ -155,7 +156,7 @@ def _joined(address: str) -> Iterator[Client]:
         yield client
     finally:
         with suppress(OSError):  # a scheduler that has hung must not hang this process too
-            client.close(timeout=5)
+            client.close(timeout=_ANSWER_SECONDS)
 
 
 @contextmanager
@@ -223,7 +224,7 @@ def _count_workers(client: Client) -> int | None:
     if client.scheduler is None:
         return None
     try:
-        return len(client.nthreads(callback_timeout=5))
+        return len(client.nthreads(callback_timeout=_ANSWER_SECONDS))
     except (OSError, RuntimeError):
         return None
 

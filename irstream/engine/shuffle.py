@@ -15,7 +15,7 @@ from irstream.table.labels import coded
 from irstream.table.rows import Cells, Rows
 
 T = TypeVar("T")
-_PARTITION_CELLS = 2_000_000
+_PARTITION_CELLS = 2_000_000  # that one task gathers: more take memory, and fewer take more tasks
 _PARTITION_GROUPS, _SPREAD = 250, 64  # on a cluster, groups of few cells still go to up to so many tasks
 
 

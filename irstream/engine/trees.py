@@ -12,8 +12,8 @@ from irstream.engine.cluster import client_for, first_result
 from irstream.observer import observer
 
 T = TypeVar("T")
-_FAN_IN = 4
-_PROGRESS_TASKS = 50
+_FAN_IN = 4  # results that one task joins: more take fewer tasks, and hold more results at once
+_PROGRESS_TASKS = 50  # blocks that are watched for progress, each at the cost of one more task
 
 
 def run_tree(

@@ -1,4 +1,4 @@
-"""The findings, one a file. `schema`, `missing` and `unwritten` need no estimate, so are called by name."""
+"""The findings, one a file. Those that `_FINDERS` does not list need no estimate, so are called by name."""
 
 from __future__ import annotations
 

@@ -25,6 +25,7 @@ _USUAL_AGAIN = 3.0  # times the baseline's share of bad rows, from which gross c
 # Among as many honest rows as were trusted, a long-tailed column has so many beyond its range, and so many
 # grossly beyond it (benchmarks/check_rates.py).
 _UNSEEN, _UNSEEN_GROSS = 0.5, 0.15
+_ERRORS = 3  # standard errors by which the baseline's share of bad rows may be too low
 _OUTER = 0.75  # the part of the flagged rows that is compared with the baseline's tail
 
 
@@ -120,7 +121,7 @@ def _excess_share(batch: Batch) -> float:
     # A small baseline cannot vouch for rare rows, except that they are not grossly far out.
     gross = (far > _GROSS * shape.profile.far_distance) | (beyond_limits > np.log1p(_GROSS))
     count = int(np.count_nonzero(gross & flagged))
-    usual = min(_usual(batch, _UNSEEN_GROSS) + 3 * np.sqrt(baseline.epsilon / baseline.rows), 1)
+    usual = min(_usual(batch, _UNSEEN_GROSS) + _ERRORS * np.sqrt(baseline.epsilon / baseline.rows), 1)
     surely = count / len(far) if count and bdtrc(count - 1, len(far), usual) < allowed() else 0.0
     if not _beyond_chance(batch):
         return min(share, surely)

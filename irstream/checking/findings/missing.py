@@ -13,7 +13,7 @@ from irstream.checking.verdict import Finding
 from irstream.model.baseline import Baseline
 from irstream.text.wording import percent, quoted
 
-_SPARSE = 0.5  # a share of gaps
+_SPARSE = 0.5  # the share of gaps from which a column may well be empty for a whole batch
 
 
 def missing_cells(

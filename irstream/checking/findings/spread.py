@@ -18,7 +18,11 @@ from irstream.model.units import RIDGE
 from irstream.model.variation import NARROWEST
 from irstream.text.wording import number, quoted
 
-_RANGES = ((0.05, 0.95), (0.25, 0.75))
+_RANGES = ((0.05, 0.95), (0.25, 0.75))  # between these quantiles, a change shows whatever the tails
+_LEAST_KURTOSIS = 2  # none is known to be as low as a sample of few rare values suggests
+_STUCK = 2  # times its longest trusted rest, from which a column of one value fails
+_CLEAR = 3  # times the noise of the covariance, from which a loosened relation counts
+_MOST_NAMED = 3  # columns of such a relation
 
 
 def find(batch: Batch, earlier: Sequence[Finding]) -> Iterator[Finding]:
@@ -31,7 +35,7 @@ def find(batch: Batch, earlier: Sequence[Finding]) -> Iterator[Finding]:
         changes = np.log(np.maximum(movement.deviations, NARROWEST * movement.units)) - band.centre
     grades = np.where(band.deviation > 0, band.grades(changes), FAIL)
     records = movement.expectation.records
-    stuck = same & (batch.scanned.size > 2 * (records.at_rest if records else np.inf))
+    stuck = same & (batch.scanned.size > _STUCK * (records.at_rest if records else np.inf))
     grades[stuck] = FAIL
     sizes = np.where(batch.sound & (movement.comparable | stuck), sizes, 1)
     grades *= sizes > 1
@@ -59,8 +63,8 @@ def _variance_changed(movement: Movement) -> Mask:
         squares = np.square((movement.good - movement.estimate.mean) / movement.deviations)
         own = np.nansum(np.square(squares), 0) / np.isfinite(movement.good).sum(0)
         own = np.nan_to_num(own, nan=0, posinf=0)
-    # No kurtosis is known to be as low as a sample of few rare values suggests.
-    kurtosis = np.maximum(np.maximum(movement.baseline.kurtosis, np.where(movement.ratios > 1, own, 0)), 2)
+    kurtosis = np.maximum(movement.baseline.kurtosis, np.where(movement.ratios > 1, own, 0))
+    kurtosis = np.maximum(kurtosis, _LEAST_KURTOSIS)
     error = np.sqrt((kurtosis - 1) * movement.variances)
     change = np.where(movement.ratios > 1, 2 * np.log(movement.ratios), 1 - movement.ratios**2)
     # Flagged rows may have been honest, and so many could have held this much of the variance.
@@ -107,9 +111,9 @@ def _loosened(movement: Movement, levels: Levels) -> Iterator[Finding]:
     excess, directions = np.linalg.eigh(root @ change @ root.T)
     noise = covariance_noise(movement.baseline, float(movement.counts[varying].min()))
     size = float(np.sqrt((1 + max(excess[-1], 0)) / (1 + noise)))
-    if excess[-1] > 3 * noise and (level := levels.reached(size)):
+    if excess[-1] > _CLEAR * noise and (level := levels.reached(size)):
         parts = np.abs(root.T @ directions[:, -1])
-        order = [index for index in np.argsort(-parts)[:3] if parts[index] > parts.max() / 2]
+        order = [index for index in np.argsort(-parts)[:_MOST_NAMED] if parts[index] > parts.max() / 2]
         names = [movement.baseline.columns[varying[index]] for index in order]
         message = (
             f"All rows stray {number(size, 2)} times as far from the usual relation between columns, "

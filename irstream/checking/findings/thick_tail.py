@@ -15,6 +15,7 @@ from irstream.model.shape import TAIL_SHARES
 from irstream.text.wording import percent
 
 _THICKER = 0.7  # times the usual share of far rows, on top of it
+_MOST_MOVED = 100  # times by which the edges of a small baseline's tail may be moved out
 
 
 def find(batch: Batch, earlier: Sequence[Finding]) -> Iterator[Finding]:
@@ -26,7 +27,7 @@ def find(batch: Batch, earlier: Sequence[Finding]) -> Iterator[Finding]:
     widening = float(np.median(batch.distances)) / shape.profile.typical_distance  # that is another finding
     far = batch.distances / max(widening, 1)
     # The trusted rows have shaped their own covariance, so they lie nearer than new rows would.
-    edges = shape.tail / np.maximum(1 - shape.tail * len(baseline.columns) / shape.rows, 0.01)
+    edges = shape.tail / np.maximum(1 - shape.tail * len(baseline.columns) / shape.rows, 1 / _MOST_MOVED)
     share, outer = 0.0, batch.flags
     for edge, usual in zip(edges, np.add(TAIL_SHARES, baseline.epsilon), strict=True):
         beyond = far > edge

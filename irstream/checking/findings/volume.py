@@ -12,15 +12,18 @@ from irstream.checking.levels import LEVELS, Levels
 from irstream.checking.verdict import Finding
 from irstream.text.wording import count_of_rows, number
 
+_LARGEST_LOG = 700  # whose exponential is still a number
+
 
 def unusual_volume(rows: int, expected: Expectation, levels: Levels) -> Iterator[Finding]:
     """Only a history knows how many rows are usual."""
     if (band := expected.volume) is None:
         return
     change = math.log(rows) - band.centre
-    factor = round(math.exp(min(abs(change[0]), 700)), 6)  # so that exactly half the rows reach a level of 2
+    # Rounded, so that exactly half the rows reach a level of 2.
+    factor = round(math.exp(min(abs(change[0]), _LARGEST_LOG)), 6)
     if grade := expected.graded(levels, np.array([factor]), band.grades(change))[0]:
-        low, high = (round(math.exp(min(end[0], 700))) for end in band.usual())
+        low, high = (round(math.exp(min(end[0], _LARGEST_LOG))) for end in band.usual())
         message = (
             f"There are {number(factor, 2)} times {'more' if change[0] > 0 else 'fewer'} rows than usual: "
             f"runs had between {low:,} and {high:,}, and this one has {count_of_rows(rows)}."

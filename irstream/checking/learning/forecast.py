@@ -16,7 +16,7 @@ from scipy.special import chdtri, stdtrit
 from irstream.arrays import Floats, Integers
 from irstream.checking.expectation import Band
 
-HOUR = 3600.0
+HOUR = 3600.0  # seconds
 DAY, WEEK = 24 * HOUR, 7 * 24 * HOUR
 RUNS_A_WEEK = 7  # the season of runs that are not spread out in time, as when days are filled in afterwards
 PEERS = 3  # past seasons that a forecast draws on

@@ -33,7 +33,9 @@ from irstream.model.variation import NARROWEST, Course
 from irstream.table.columns import match_columns
 
 _MODELLED_RUNS = 8  # the latest runs, whose rows stand for good rows
+# Made-up rows and their cells: more give finer limits, and slow each run.
 _STAND_INS, _MOST_CELLS = 20_000, 2_000_000
+_ROWS_PER_COLUMN = 4  # stand-ins that even a wide table gets, for its covariance
 _SETTLED = 3  # runs of an era, before which its rows are too little known for a mild oddity to fail
 # By how many times its length a column may leave its known range: after one run, and for each run that taught
 # nothing. With less, one false failure keeps the history from learning what would end them.
@@ -104,10 +106,8 @@ def _lenient(reference: Reference, era: list[Lesson], doubt: float) -> Reference
     """No value that a run has taught is bad. While there is `doubt`, only rows far beyond those are."""
     assert reference.ranges is not None
     taught = np.hstack([lesson.shape.quantiles for lesson in era])
-    low, high = (
-        np.minimum(reference.ranges.low, taught.min(1)),
-        np.maximum(reference.ranges.high, taught.max(1)),
-    )
+    low = np.minimum(reference.ranges.low, taught.min(1))
+    high = np.maximum(reference.ranges.high, taught.max(1))
     ranges = replace(reference.ranges, low=low, high=high)
     if not doubt:
         return replace(reference, ranges=ranges)
@@ -134,7 +134,8 @@ def _baseline(era: list[Lesson], roles: Mapping[str, str], moment: Moment, step:
     moments, last = [lesson.moment for lesson in era], era[-1]
     seasonal = {at for period in periods(step) for at in peers(moments, moment, period, step)[:1]}
     chosen = [era[at] for at in sorted({*range(len(era))[-_MODELLED_RUNS:], *seasonal})]
-    most = min(_STAND_INS, max(_MOST_CELLS // len(last.columns), 4 * len(last.columns))) // len(chosen)
+    width = len(last.columns)
+    most = min(_STAND_INS, max(_MOST_CELLS // width, _ROWS_PER_COLUMN * width)) // len(chosen)
     rng = np.random.default_rng(0)
     rows = np.concatenate([lesson.shape.stand_ins(max(min(lesson.rows, most), 2), rng) for lesson in chosen])
     baseline = trusted(rows, roles)

@@ -12,7 +12,8 @@ from irstream.model.variation import checked_array
 
 SHARES = np.concatenate(([0], ndtr(np.linspace(-3.6, 3.6, 37)), [1]))  # closer together in the tails
 _MOST_FACTORS, _ROWS_PER_FACTOR = 16, 5  # so that the factors never add up to the rows themselves
-_MOST_CELLS = 200_000
+_MOST_CELLS, _FEWEST_RANKED = 200_000, 500  # cells that are ranked, which is slow; rows, however wide
+_LEAST_LENGTH = 0.1  # of a Gaussian row, to which a stand-in may be shrunk
 _FEW_VALUES = 12  # among a column's quantiles; between so few, no value lies
 _LEAST_OWN = 1e-4  # of a column's variance, left over by the factors
 
@@ -37,7 +38,7 @@ class Shape(NamedTuple):
 
         ordered = np.sort(np.where(np.isfinite(values), values, np.nan), axis=0)
         places = np.rint(SHARES[:, None] * (np.isfinite(ordered).sum(0) - 1)).astype(int)
-        values = values[:: -(-len(values) // max(_MOST_CELLS // values.shape[1], 500))]
+        values = values[:: -(-len(values) // max(_MOST_CELLS // values.shape[1], _FEWEST_RANKED))]
         ranks = rankdata(values, axis=0, nan_policy="omit")
         scores = np.nan_to_num(ndtri(ranks / (np.isfinite(ranks).sum(0) + 1)))
         scores -= scores.mean(0)
@@ -59,7 +60,8 @@ class Shape(NamedTuple):
         shares = np.linspace(0, 1, count)
         # A Gaussian's length varies too, so only the excess of the rows' own is put on top.
         gaussian = np.sqrt(np.sort(rng.chisquare(width, count)))
-        scores *= rng.permutation(np.maximum(np.interp(shares, SHARES, self.radii) / gaussian, 0.1))[:, None]
+        lengths = np.maximum(np.interp(shares, SHARES, self.radii) / gaussian, _LEAST_LENGTH)
+        scores *= rng.permutation(lengths)[:, None]
         rows = np.empty((count, width))
         for column, quantiles in enumerate(self.quantiles):
             rows[np.argsort(scores[:, column]), column] = _values_at(shares, quantiles)

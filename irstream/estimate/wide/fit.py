@@ -44,7 +44,10 @@ from irstream.table.rows import Block, Cells, Rows
 Read = Callable[[Statistic[Any]], Any]
 FULL_COLUMNS = 2048  # up to here the full path takes seconds, and sees more
 _HELD_CELLS = 2**25  # a table of up to so many is read once, and held
-_FEWEST_ROWS = 31
+_FEWEST_ROWS = 31  # sampled for the rough units, however wide they are
+_MOST_STOPPED = 0.49  # of the rows, by the gate: the good ones must be the majority
+_JITTER = 1e-6  # relative: enough to break ties, and too little to move a place
+_LEAST_DEVIATION = 1e-3  # of its unit, that a column is taken to have in a reason
 _OUTLINED = 25_000  # the rows on whose outlines the estimator solves
 
 
@@ -148,14 +151,14 @@ def _fit_outlines(
     outlines = outlines[~np.isnan(outlines[:, PEAK])]
     gate = Gate.of(projection, outlines, used)
     strains = gate.strains(outlines).max(1)
-    gate = gate.within(outlines, 0.49 if isinstance(settings.epsilon, str) else settings.epsilon)
+    gate = gate.within(outlines, _MOST_STOPPED if isinstance(settings.epsilon, str) else settings.epsilon)
     if len(outlines) == used:
         found: Surveyed = Survey.rows(gate.places(outlines), np.arange(used))
     else:
         found = read(Projected(survey, gate))
     sample = sample_from(found, tuple(f"{warnings.PATTERN} {at + 1}" for at in range(count)), "keep", {}, ())
     # Copies of a row get places that differ by rounding in a later read, so no screen may rely on their ties.
-    jitter = np.random.default_rng(0).uniform(1 - 1e-6, 1 + 1e-6, sample.values.shape)
+    jitter = np.random.default_rng(0).uniform(1 - _JITTER, 1 + _JITTER, sample.values.shape)
     sample = replace(sample, values=sample.values * jitter)
     if not isinstance(settings.epsilon, str):
         stopped = np.mean(strains > gate.most)
@@ -176,7 +179,7 @@ def _judge(
 ) -> WideJudge:
     """`among` is the covariance of the good rows' places."""
     units, directions, _ = weighing.gate.projection.patterns
-    deviation = np.fmax(deviations, 1e-3 * units.frame.scale)
+    deviation = np.fmax(deviations, _LEAST_DEVIATION * units.frame.scale)
     sizes, axes = np.linalg.eigh(np.nan_to_num(among))
     patterns = directions.T @ (axes * np.sqrt(np.maximum(sizes, 0))).astype(np.float32)
     patterns *= (units.frame.scale / deviation)[:, None]

@@ -14,6 +14,7 @@ from irstream.estimate.wide.pursuit import Clusters, find_clusters
 # Robust standard deviations of a logarithm. A peak is an extreme value, so its own tail is the longer.
 _RESIDUE_REACH, _PEAK_REACH = 6.0, 8.0
 _LEAST_REACH = 0.03  # a residue that is larger by less than this share is no fault, however many the columns
+_LEAST_PEAK_REACH = 0.5  # the same for a peak, as a logarithm
 _FLAT = 0.5  # of the usual residue. Only a row with less can be too flat
 _GROSS = 8.0  # standard deviations, which no Gaussian cell of any table reaches
 
@@ -45,7 +46,7 @@ class Gate:
         unseen = (outlines.shape[1] + 3) / rows
         reach = (
             max(_RESIDUE_REACH * spread[0], _LEAST_REACH) + unseen,
-            max(_PEAK_REACH * spread[1], math.log(_GROSS) - usual[1], 0.5) + unseen,
+            max(_PEAK_REACH * spread[1], math.log(_GROSS) - usual[1], _LEAST_PEAK_REACH) + unseen,
         )
         gate = cls(
             projection,

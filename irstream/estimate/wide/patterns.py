@@ -21,13 +21,14 @@ from irstream.table.rows import Cells
 
 # Every block's result has a number for each column and direction, which bounds the directions.
 _BASIS_CELLS, _FEWEST, _MOST = 2**22, 16, 128
-_ROWS_PER_DIRECTION = 5
-_MOST_STEPS = 6
-_WORST_SHARE = 0.3
+_ROWS_PER_DIRECTION = 5  # with fewer, the directions would fit single rows
+_MOST_STEPS = 6  # each is a read
+_WORST_SHARE = 0.3  # of bad rows, that the steps allow for: the more they are, the less they need stand out
 _CLEAR = 1.1  # times what chance gives. Nearer to 1, single noisy rows pass for patterns
 _SETTLED = 0.95  # the share of each pattern that the step before must have found
 _LEAST_NOISE = 0.02  # of a column's variance. Less is within the error of what the patterns explain
-_ROUNDING = 1e-12
+_ROUNDING = 1e-12  # a square that is smaller, relatively, is only the rounding of float32
+_COLUMNS_AT_ONCE = 8192  # that are copied as float64
 
 
 class Patterns(NamedTuple):
@@ -141,7 +142,7 @@ def _orthonormal(vectors: Floats, most: int) -> Floats:
 
 def _products(left: Floats, right: Floats) -> Floats:
     """left @ right.T in float64, with no float64 copy of either."""
-    parts = (slice(start, start + 8192) for start in range(0, left.shape[1], 8192))
+    parts = (slice(start, start + _COLUMNS_AT_ONCE) for start in range(0, left.shape[1], _COLUMNS_AT_ONCE))
     return np.sum([left[:, part].astype(float) @ right[:, part].astype(float).T for part in parts], axis=0)
 
 

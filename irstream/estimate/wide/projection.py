@@ -16,7 +16,7 @@ from irstream.model.column import FAR
 from irstream.table.rows import Cells
 
 T = TypeVar("T")
-PLACE, RESIDUE, PEAK = slice(0, -2), -2, -1
+PLACE, RESIDUE, PEAK = slice(0, -2), -2, -1  # the parts of an outline
 _SEEN = 0.4  # of what most rows show of a pattern. With less, a coordinate's noise would pass for a fault
 _ROUNDING = 1e-4  # of a row's squared length, which float32 cannot resolve in a difference
 
@@ -46,10 +46,8 @@ class Projection:
         cells, gaps, peaks = units(values)
         places, norms = (cells @ directions.T).astype(float), squared_norms(cells).astype(float)
         explained = squared_norms(places)
-        expected, counts = (
-            np.full(len(cells), unexplained.sum(dtype=float)),
-            np.full(len(cells), cells.shape[1]),
-        )
+        expected = np.full(len(cells), unexplained.sum(dtype=float))
+        counts = np.full(len(cells), cells.shape[1])
         if gaps is not None:
             expected, counts = expected - gaps @ unexplained, counts - gaps.sum(1, dtype=np.int32)
             across = np.ascontiguousarray(directions.T)

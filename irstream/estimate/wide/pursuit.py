@@ -14,9 +14,11 @@ import numpy as np
 from irstream.arrays import Floats, Mask, Moments, squared_norms
 from irstream.model.column import FAR, GOOD_SHARE
 
-_MOST_CLUSTERS, _STARTS, _STEPS = 4, 96, 12
-_ROWS, _PULL = 8192, 4.0
-_FEWEST = 5
+# These bound the time of the search: its rounds, and the starts, steps and rows of each power iteration.
+_MOST_CLUSTERS, _STARTS, _STEPS, _ROWS = 4, 96, 12, 8192
+_PULL = 4.0  # standard deviations, beyond which a row pulls a direction no harder
+_FEWEST = 5  # rows of a cluster
+_ROWS_PER_PATTERN = 3  # with fewer, any rows can be set apart
 _CHOSEN = 5.0  # times what chance gives. A search of honest weather finds up to three times as much
 _APART = 10.0  # standard deviations. Nearer clusters may be honest regimes, and are left to the estimator
 
@@ -43,7 +45,7 @@ def find_clusters(places: Floats) -> Clusters:
 
 
 def _cluster(places: Floats, fewest_kept: float) -> tuple[Floats, float] | None:
-    if len(places) < max(fewest_kept + _FEWEST, 3 * places.shape[1]):
+    if len(places) < max(fewest_kept + _FEWEST, _ROWS_PER_PATTERN * places.shape[1]):
         return None
     moments = Moments.of(places)
     sizes, axes = np.linalg.eigh(moments.covariance)

@@ -15,9 +15,9 @@ from irstream.model.gaps import Admission
 from irstream.model.units import constant_scales
 
 ROUGH_ROWS = 127  # a first guess is all that they are for
-_TILE_CELLS = 2**23
+_TILE_CELLS = 2**23  # worked on at once: more are quicker, and take more memory
 _QUARTILE = 0.6745  # a standard normal value's median size
-_FARTHEST = 1e30
+_FARTHEST = 1e30  # standard deviations: a peak is capped within the range of float32
 
 
 class Standard(NamedTuple):

@@ -14,7 +14,7 @@ from irstream.model.blame import RARE
 from irstream.text.wording import count_of_rows, number, quoted
 
 PATTERN = "pattern"
-_FEW_ROWS = 30
+_FEW_ROWS = 30  # below which a warning says how little they show
 
 
 def about(
