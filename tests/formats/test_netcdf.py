@@ -53,7 +53,7 @@ def test_clean_keeps_the_form_the_packing_and_all_else(tmp_path, form, unlimited
     irstream.clean(tmp_path / "t.nc", tmp_path / "kept.nc", tmp_path / "bad.nc")
     whole, kept, rest = (xarray.load_dataset(tmp_path / f"{name}.nc") for name in ("t", "kept", "bad"))
     assert_array_equal(rest.irstream_row, bad)
-    assert all("lat=" in reason for reason in rest.irstream_reason.values)
+    assert all("air too high everywhere" in reason for reason in rest.irstream_reason.values)
     xarray.testing.assert_identical(kept, whole.drop_isel(time=bad))
     notes = ["irstream_row", "irstream_score", "irstream_reason"]
     xarray.testing.assert_identical(rest.drop_vars(notes), whole.isel(time=bad))
