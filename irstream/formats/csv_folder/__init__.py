@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from irstream.formats.csv import COMPRESSED, Csv
-from irstream.formats.csv_folder.files import MARKER
 from irstream.formats.folders import Folder
 from irstream.formats.protocol import Format
 from irstream.formats.source import Source
@@ -17,6 +16,9 @@ from irstream.table.rows import Rows
 
 if TYPE_CHECKING:
     from irstream.formats.writer import Writer
+
+# Spark's name for the sign that a folder was written whole. Readers of folders pass over it.
+MARKER = "_SUCCESS"
 
 
 class CsvFolder(Format):

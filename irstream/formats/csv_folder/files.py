@@ -12,9 +12,6 @@ from irstream.formats.csv.origin import CsvOrigin
 from irstream.formats.csv.stretches import Batch, between, csv_batches, texts_of
 from irstream.table.origin import Origin
 
-# Spark's name for the sign that a folder was written whole. Readers of folders pass over it.
-MARKER = "_SUCCESS"
-
 
 class Seen(NamedTuple):
     """The number of a file's rows that were read, and their checksum. `stamp` is set if those were all."""

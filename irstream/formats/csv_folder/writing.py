@@ -9,7 +9,8 @@ from irstream.errors import InputError
 from irstream.formats.csv import Csv
 from irstream.formats.csv.notation import Notation
 from irstream.formats.csv.writing import write_rows
-from irstream.formats.csv_folder.files import MARKER, CsvFolderOrigin
+from irstream.formats.csv_folder import MARKER
+from irstream.formats.csv_folder.files import CsvFolderOrigin
 from irstream.formats.split import Split
 from irstream.formats.writer import Job, Writer, rewritten
 from irstream.storage.destination import Target
