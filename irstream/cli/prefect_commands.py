@@ -25,7 +25,7 @@ _NO_TELEMETRY = {
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
     "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
 }
-_COLUMNS, _CHUNK_ROWS, _BAD_SHARE = 20, 50_000, 0.05
+_COLUMNS, _CHUNK_ROWS, _BAD_SHARE = 20, 50_000, 0.05  # of the demo's store
 
 
 def serve(wait: float | None = None, **given: Any) -> int:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from rich.progress import Progress
 
 T = TypeVar("T")
-_WIDEST_CELL = 48
+_WIDEST_CELL = 48  # letters, so that one long name does not push a table off the screen
 
 
 def show(summary: Summary, content: Callable[[], dict[str, Any]], as_json: bool) -> None:

@@ -57,23 +57,23 @@ def fit(
 
     screened, runs, search = observer().stage("solve", partial(solve, working, settings, sample))
     working = screened.working
-    asking = _asking(sample, working.model, extremes=settings.trusted)
+    weigh = _weighing(sample, working.model, extremes=settings.trusted)
     if finder is not None and not sample.whole:
         so_far = Kept(rule_of(screened, runs[0]), runs[0].moments, None, screened.unscreened)
         model = replace(working.model, vouched=None)
-        asking = replace(asking, finder=finder(judge_builder(sample.columns, working, model, so_far)()))
-    run, weighed = (runs[0], None) if len(runs) == 1 else (yield from _lepski(sample, asking, screened, runs))
+        weigh = replace(weigh, finder=finder(judge_builder(sample.columns, working, model, so_far)()))
+    run, weighed = (runs[0], None) if len(runs) == 1 else (yield from _lepski(sample, weigh, screened, runs))
     if sample.whole:
-        outcome = Outcome.of_whole(screened, run, sample.values, asking)
+        outcome = Outcome.of_whole(screened, run, sample.values, weigh)
     else:
-        outcome = yield from verify(asking, screened, run, sample.rows, settings, weighed)
+        outcome = yield from verify(weigh, screened, run, sample.rows, settings, weighed)
 
     trimmed = min(max(1 - outcome.moments.mass / sample.rows, 0.0), 1.0)
     priced = search is not None and epsilon == "auto"
     allowed = outcome.run.program.epsilon
     used = trimmed if priced or trimmed > allowed + 1e-6 else allowed
     warnings = [
-        *about_epsilon(used, search is not None and (search.stage.told or working.model.shape is not None)),
+        *about_epsilon(used, search is not None and (search.state.told or working.model.shape is not None)),
         *about_fit(working, outcome, sample.rows),
         *about_skew(sample, search, run.moments),
     ]
@@ -103,7 +103,7 @@ def _model(sample: Sample, request: Request) -> Working:
     return place(model, sample.values, precise=settings.paper_exact or settings.epsilon == "lepski")
 
 
-def _asking(sample: Sample, model: Model, extremes: bool = False) -> Weigh:
+def _weighing(sample: Sample, model: Model, extremes: bool = False) -> Weigh:
     """The pass for this table, as yet without a rule. It is spared all that the table does not need."""
     blanks = model.admission.blanks is not None
     admission = model.admission if sample.gappy_rows or blanks else None
@@ -119,7 +119,7 @@ def _asking(sample: Sample, model: Model, extremes: bool = False) -> Weigh:
 
 
 def _lepski(
-    sample: Sample, asking: Weigh, screened: Screened, runs: list[Run]
+    sample: Sample, weigh: Weigh, screened: Screened, runs: list[Run]
 ) -> Asking[tuple[Run, Weighed | None]]:
     """The chosen run and, if the read that compared the runs has measured it too, that measurement."""
     epsilons, known = [run.program.epsilon for run in runs], screened.working.model.target is not None
@@ -128,7 +128,7 @@ def _lepski(
     guess = runs[lepski.choose(epsilons, means, screened.size, deviation, known)]
     if sample.whole:
         return guess, None
-    weighed = yield question(asking, rule_of(screened, guess), guess, runs)
+    weighed = yield question(weigh, rule_of(screened, guess), guess, runs)
     means = weighed.rivals[:, 1:] / weighed.rivals[:, :1]
     chosen = runs[lepski.choose(epsilons, means, sample.rows, deviation, known)]
     return chosen, weighed if chosen is guess else None
@@ -136,7 +136,7 @@ def _lepski(
 
 def _measure(sample: Sample, model: Model, rule: Rule) -> Asking[Weighed]:
     """The sums under a rule that no solver made."""
-    weigh = replace(_asking(sample, model), rule=rule)
+    weigh = replace(_weighing(sample, model), rule=rule)
     weighed: Weighed = weigh.rows(sample.values) if sample.whole else (yield weigh)
     return weighed
 

@@ -20,6 +20,8 @@ _SOLVERS = {"dual": dual.solve, "sdp": sdp.solve}
 _LOOSEST = 0.2  # the largest relative duality gap that is called converged
 _PARALLEL_CELLS = 100_000  # for a smaller sample, threads cost more than they save
 _QUIET_STEPS = 2  # one small move can be a pause on the way to a better fixed point
+_QUIET_MOVE = 0.25  # of the mean's own noise
+_REPRICED = 0.2  # the relative change of the price at which one more step is due
 
 
 class Step(NamedTuple):
@@ -138,7 +140,9 @@ def reweight(
         moments = solution.moments
         move = float(np.linalg.norm(moments.mean - centre))
         history.append(Step(float(solution.objective), float(solution.gap), move))
-        repriced = price is not None and abs(max(solution.excess, 0) - excess) > 0.2 * (program.unit + excess)
+        repriced = price is not None and abs(max(solution.excess, 0) - excess) > _REPRICED * (
+            program.unit + excess
+        )
         centre, excess = moments.mean, max(solution.excess, 0)
         if program.exact:
             continue
@@ -148,7 +152,7 @@ def reweight(
         if may_stop and largest(moments.covariance - program.target) <= (program.early_stop or 0):
             reason = "early stop"
             break
-        quiet = quiet + 1 if move <= noise / 4 and not repriced else 0
+        quiet = quiet + 1 if move <= _QUIET_MOVE * noise and not repriced else 0
         if quiet >= (_QUIET_STEPS if price is None else 1) or solution.weights.min() == 1:
             reason = "settled"
             break

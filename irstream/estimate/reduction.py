@@ -14,6 +14,8 @@ import numpy as np
 from irstream.arrays import Floats, Moments, squared_norms
 from irstream.estimate.median import held_median
 
+_LIKE_DISTANCE = 4.0  # times the squared distance within which the good share of the rows lies
+
 
 def reduced_centre(points: Floats, target: Floats, epsilon: float) -> Floats:
     """The middle of the good points, whose covariance is `target`, when a share `epsilon` is bad."""
@@ -22,7 +24,7 @@ def reduced_centre(points: Floats, target: Floats, epsilon: float) -> Floats:
         median = held_median(points, np.median(points, axis=0), math.sqrt(width), 1e-2)[0]
         distances = squared_norms(points - median)
         # The nearest rows alone could be a tight crowd of bad ones, so all at a like distance are taken.
-        near = Moments.of(points[distances <= 4 * np.quantile(distances, 1 - epsilon)])
+        near = Moments.of(points[distances <= _LIKE_DISTANCE * np.quantile(distances, 1 - epsilon)])
         axes = np.linalg.eigh(near.covariance - target)[1]
         settled, left = np.split(axes, [width - math.ceil(width / math.e)], axis=1)
         centre += basis @ (settled @ (near.mean @ settled))

@@ -18,7 +18,7 @@ from irstream.estimate.reduction import reduced_centre
 from irstream.estimate.screens import cells, cluster, copies, one_side, strangers, tail
 from irstream.estimate.screens.core import FEW_ROWS, Core, find_core, tied_variances
 from irstream.estimate.screens.screened import Screened
-from irstream.estimate.screens.stage import Proposal, RowProposal, Stage
+from irstream.estimate.screens.state import Proposal, RowProposal, State
 from irstream.estimate.settings import BREAKDOWN, Settings
 from irstream.estimate.working import Working
 from irstream.model.column import FAR
@@ -34,7 +34,7 @@ _NO_TAIL = 50.0  # standard deviations, which no skew reaches in a column that p
 _MOST_EPSILON = 0.49  # the good rows must be the majority
 _STEPS, _ROUNDS, _GRID = 12, 10, 4  # limits on the steps of a run, the rounds of screening, and the starts
 
-Screen = Callable[[Stage], Proposal | RowProposal | None]
+Screen = Callable[[State], Proposal | RowProposal | None]
 
 
 class Search(ABC):
@@ -62,7 +62,7 @@ class Search(ABC):
             exact=settings.iterations is not None,
             solver=settings.solver,
         )
-        self.stage = Stage(working, self.screened, working.centre, program, 0.0, rows, told)
+        self.state = State(working, self.screened, working.centre, program, 0.0, rows, told)
         self.by_rows = np.zeros(len(working.points), bool)
         self.core: Core | None = None
         self.unclustered = self.screened.cloud.total
@@ -71,9 +71,9 @@ class Search(ABC):
     def run(self) -> Run:
         """Screen and solve in turn, until no more evidence turns up."""
         # Batches in time order each have a covariance of their own, so an excess shows no bad row.
-        matching = self.stage.model.steady or self.stage.told
-        if matching and self.stage.model.gaussian:  # one distance is cheaper to apply than each cell's limits
-            self._screen_cluster([Quadratic.distance(self.stage.centre)])
+        matching = self.state.model.steady or self.state.told
+        if matching and self.state.model.gaussian:  # one distance is cheaper to apply than each cell's limits
+            self._screen_cluster([Quadratic.distance(self.state.centre)])
             cloud = self.screened.cloud
             near = np.abs(cloud.points).max(1, initial=0) < _NO_TAIL
             self.unclustered = (
@@ -81,29 +81,29 @@ class Search(ABC):
             )
         before = self.screened.inside.copy()
         for screen in self.row_screens:
-            self._screen(screen(self.stage))
+            self._screen(screen(self.state))
         self.by_rows = before & ~self.screened.inside
-        if not self.stage.cloud.width:
-            return untrimmed(self.stage.cloud, self.stage.program)
-        if matching and not self.stage.model.gaussian:
-            self._screen_cluster([Quadratic.distance(self.stage.centre)])
-        trusted_tail = tail.beyond_trusted(self.stage)
+        if not self.state.cloud.width:
+            return untrimmed(self.state.cloud, self.state.program)
+        if matching and not self.state.model.gaussian:
+            self._screen_cluster([Quadratic.distance(self.state.centre)])
+        trusted_tail = tail.beyond_trusted(self.state)
         self._screen(trusted_tail)
         if not matching:
-            cloud = self.stage.cloud
-            return untrimmed(cloud, replace(self.stage.program, target=cloud.total.covariance))
+            cloud = self.state.cloud
+            return untrimmed(cloud, replace(self.state.program, target=cloud.total.covariance))
         tail_is_screened = trusted_tail is not None
         for _ in range(_ROUNDS):
-            if self._screen_cluster(self._excess_scores(self.stage.program.target)):
+            if self._screen_cluster(self._excess_scores(self.state.program.target)):
                 continue
-            run = self._solve(self.stage.program)
+            run = self._solve(self.state.program)
             revised = None if self._screen_trimmed(run) else self._revise(run)
             if revised is None:
                 continue
             if tail_is_screened or not self._screen(self._tail(revised)):
                 return self._finish(revised)
             tail_is_screened = True
-        return self._finish(self._solve(self.stage.program))
+        return self._finish(self._solve(self.state.program))
 
     def flags(self, run: Run) -> Mask:
         """Which of the sample's rows a run of this search has flagged."""
@@ -125,31 +125,31 @@ class Search(ABC):
         return run
 
     def _tail(self, run: Run) -> Proposal | None:
-        return tail.beyond_kept(self.stage, run)
+        return tail.beyond_kept(self.state, run)
 
     def _finish(self, run: Run) -> Run:
         return run
 
     def _settle(self, centre: Floats) -> None:
-        """Bring the stage up to date with the points that are left."""
-        stage, cloud = self.stage, self.screened.cloud
-        if stage.told and self.screened.budget >= BREAKDOWN * cloud.size and cloud.width:
-            centre = reduced_centre(cloud.points, stage.program.target, self.screened.budget / cloud.size)
+        """Bring the state up to date with the points that are left."""
+        state, cloud = self.state, self.screened.cloud
+        if state.told and self.screened.budget >= BREAKDOWN * cloud.size and cloud.width:
+            centre = reduced_centre(cloud.points, state.program.target, self.screened.budget / cloud.size)
         program, rows = self._aim(centre)
-        noise = stage.working.noise(rows)
+        noise = state.working.noise(rows)
         program = replace(program, accuracy=self.settings.tol or noise)
-        self.stage = replace(stage, centre=centre, program=program, noise=noise)
+        self.state = replace(state, centre=centre, program=program, noise=noise)
 
     def _solve(self, program: Program, always: bool = False) -> Run:
         """Minimise ln(1 + excess) + price × ε. That has several minima, so a grid of runs looks for them."""
-        cloud = self.stage.cloud
+        cloud = self.state.cloud
         plain = untrimmed(cloud, program)
         if plain.gap <= program.tolerance and not always and not program.exact:
             return plain
         top = math.log1p(plain.excess / program.unit)
         guesses = program.unit * np.expm1(np.linspace(0, top, min(_GRID, 1 + int(top))))
         jobs = [
-            partial(reweight, cloud, program, self.stage.centre, self.screened.budget, guess)
+            partial(reweight, cloud, program, self.state.centre, self.screened.budget, guess)
             for guess in guesses
         ]
 
@@ -160,9 +160,9 @@ class Search(ABC):
         return min(grid(cloud, jobs), key=cost)
 
     def _excess_scores(self, reference: Floats) -> list[Quadratic]:
-        stage = self.stage
-        excess = stage.cloud.total.covariance - reference
-        return cluster.excess_scores(excess, stage.centre, stage.noise * stage.program.unit)
+        state = self.state
+        excess = state.cloud.total.covariance - reference
+        return cluster.excess_scores(excess, state.centre, state.noise * state.program.unit)
 
     def _screen_trimmed(self, run: Run) -> bool:
         if run.solution is None or run.solution.weights.min() > 0.5:
@@ -170,7 +170,7 @@ class Search(ABC):
         return self._screen_cluster(self._excess_scores(run.moments.covariance) + cluster.solver_score(run))
 
     def _screen_cluster(self, scores: list[Quadratic]) -> bool:
-        return bool(self.stage.cloud.width) and any(self._screen(self._cluster(score)) for score in scores)
+        return bool(self.state.cloud.width) and any(self._screen(self._cluster(score)) for score in scores)
 
     def _screen(self, proposal: Proposal | RowProposal | None) -> bool:
         """Apply a proposal, and say whether it trimmed any row."""
@@ -179,8 +179,8 @@ class Search(ABC):
         screened = self.screened
         if not (screened.add(*proposal) if isinstance(proposal, Proposal) else screened.add_rows(*proposal)):
             return False
-        unit = math.sqrt(self.stage.working.rank)
-        self._settle(held_median(screened.cloud.points, self.stage.centre, unit, 2e-2)[0])
+        unit = math.sqrt(self.state.working.rank)
+        self._settle(held_median(screened.cloud.points, self.state.centre, unit, 2e-2)[0])
         return True
 
 
@@ -190,23 +190,23 @@ class _ToTarget(Search):
     row_screens = (cells.bad, copies.beyond_known, strangers.strangers)
 
     def _aim(self, centre: Floats) -> tuple[Program, float]:
-        stage, rows = self.stage, float(self.screened.size)
-        if stage.model.shape is None:  # a baseline has measured its own noise
-            rows /= noise_margin(stage.cloud.distances(centre), stage.program.target)
-        return replace(stage.program, price=_TOLD_PRICE if stage.told else _KNOWN_PRICE), rows
+        state, rows = self.state, float(self.screened.size)
+        if state.model.shape is None:  # a baseline has measured its own noise
+            rows /= noise_margin(state.cloud.distances(centre), state.program.target)
+        return replace(state.program, price=_TOLD_PRICE if state.told else _KNOWN_PRICE), rows
 
     def _cluster(self, score: Quadratic) -> Proposal | None:
-        return cluster.off_target(self.stage, score)
+        return cluster.off_target(self.state, score)
 
     def _revise(self, run: Run) -> Run | None:
-        stage = self.stage
-        if stage.model.two_sided and stuck.variance_is_missing(stage, run):
-            other = self._solve(replace(stage.program, two_sided=True, price=_TWO_SIDED_PRICE), always=True)
+        state = self.state
+        if state.model.two_sided and stuck.variance_is_missing(state, run):
+            other = self._solve(replace(state.program, two_sided=True, price=_TWO_SIDED_PRICE), always=True)
             if self._screen_trimmed(other):
                 return None
-            if not stuck.variance_is_missing(stage, other) and stuck.looks_gaussian(stage, other):
+            if not stuck.variance_is_missing(state, other) and stuck.looks_gaussian(state, other):
                 return other
-        return None if self._screen(one_side.one_side(stage, run)) else run
+        return None if self._screen(one_side.one_side(state, run)) else run
 
 
 class _Alone(Search):
@@ -215,31 +215,33 @@ class _Alone(Search):
     row_screens = (copies.beyond_others, cells.bad, cells.doubtful)
 
     def _aim(self, centre: Floats) -> tuple[Program, float]:
-        cloud = self.stage.cloud
+        cloud = self.state.cloud
         typical = np.partition(cloud.distances(centre), len(cloud.points) // 2)[len(cloud.points) // 2]
         level = float(tied_variances(cloud.points).max(initial=max(typical / max(cloud.width, 1), 1e-12)))
         program = replace(
-            self.stage.program, target=level * np.eye(cloud.width), unit=level, price=_ALONE_PRICE
+            self.state.program, target=level * np.eye(cloud.width), unit=level, price=_ALONE_PRICE
         )
         return program, self.screened.size
 
     def _cluster(self, score: Quadratic) -> Proposal | None:
-        return cluster.apart(self.stage, score)
+        return cluster.apart(self.state, score)
 
     def _tail(self, run: Run) -> Proposal | None:
-        points, lattice = self.stage.cloud.points, self.stage.working.lattice
-        if len(lattice):  # undo the rounding, or each step between whole numbers would be a valley
+        points, rounding_steps = self.state.cloud.points, self.state.working.rounding_steps
+        if len(rounding_steps):  # undo the rounding, or each step between whole numbers would be a valley
             points = (
-                points + np.random.default_rng(0).uniform(-0.5, 0.5, (len(points), len(lattice))) @ lattice
+                points
+                + np.random.default_rng(0).uniform(-0.5, 0.5, (len(points), len(rounding_steps)))
+                @ rounding_steps
             )
         self.core = find_core(points) if len(points) > FEW_ROWS else None
-        return (self.core and tail.off_core(self.stage, self.core)) or super()._tail(run)
+        return (self.core and tail.off_core(self.state, self.core)) or super()._tail(run)
 
     def _finish(self, run: Run) -> Run:
         """Told ε, trim as freely as the paper does, if that moves the mean at all."""
-        if not self.stage.told or self.screened.budget < 1:
+        if not self.state.told or self.screened.budget < 1:
             return run
-        bold = self._solve(replace(self.stage.program, price=_TOLD_PRICE))
+        bold = self._solve(replace(self.state.program, price=_TOLD_PRICE))
         move = bold.moments.mean - run.moments.mean
         return bold if move @ move > 2 * run.moments.covariance.trace() / run.moments.mass else run
 

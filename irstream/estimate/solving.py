@@ -20,6 +20,7 @@ from irstream.model.rescaling import rescaled
 from irstream.model.shape import Shape
 
 _NEGLIGIBLE = 0.002  # trimming so few rows changes neither a finding nor the mean
+_MOST_FOUND = 0.95 * BREAKDOWN  # the paper's number of steps grows without bound at its breakdown point
 
 
 class Solved(NamedTuple):
@@ -41,7 +42,7 @@ def solve(working: Working, settings: Settings, sample: Sample) -> Solved:
     if not settings.paper_exact:
         return Solved(search.screened, [run], search)
     found = max(1 - run.moments.mass / len(working.points), 0.0)
-    return _grid(working, settings, sample, [min(found, 0.95 * BREAKDOWN)])
+    return _grid(working, settings, sample, [min(found, _MOST_FOUND)])
 
 
 def _grid(working: Working, settings: Settings, sample: Sample, epsilons: list[float]) -> Solved:

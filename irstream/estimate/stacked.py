@@ -22,6 +22,7 @@ from irstream.estimate.request import Request
 from irstream.estimate.sample import Sample, sample_from
 from irstream.estimate.settings import Settings
 from irstream.estimate.survey import Survey
+from irstream.model.column import MEDIAN_OFFSET
 from irstream.model.limits import row_keys
 from irstream.model.roles import ANGLE, MEASUREMENT, having, infer_roles
 
@@ -37,7 +38,6 @@ _RARE = 2e-5  # the share of a cloud's rows that lie beyond its edge
 _LUMPY_COLUMN, _LUMPY_AXIS = 4.4, 2.8
 _REPEATS, _COPIES = 3, 10  # of a far value, which may then be a code; of a row
 _FLAT = 1e-9  # the variance that an axis without any is given
-_MEDIAN_OFFSET = 0.6745  # of a Gaussian
 
 
 def settle_plain_groups(request: Request, columns: tuple[str, ...], gathered: Gathered) -> dict[Any, Group]:
@@ -110,7 +110,7 @@ def _settle(cells: Floats, measured: Mask) -> tuple[Mask, Floats, Integers]:
     offsets = cells - middle
     # Whole numbers stand for anything that rounds to them, so their ties do not make the next value far.
     rounding = ((cells == np.rint(cells)) == present).all(2, keepdims=True) / 2
-    inner = (_median(np.abs(offsets)) + rounding) / _MEDIAN_OFFSET
+    inner = (_median(np.abs(offsets)) + rounding) / MEDIAN_OFFSET
     offsets = np.where(present, offsets, 0)
     sizes = np.abs(offsets) / np.where(inner > 0, inner, np.finfo(float).tiny)
     reach = _APART**2 * (1 + _FEWEST_ROWS / real.sum(1, keepdims=True))  # few rows give a poor deviation
@@ -172,6 +172,6 @@ def _is_one_cloud(along: Floats, variances: Floats, kept: Mask) -> Mask:
     rows, width = kept.sum(1)[:, None], along.shape[1]
     distances = np.einsum("gcr,gc->gr", np.square(along), 1 / (np.abs(variances) + _FLAT))
     widest = np.where(kept, along[:, -1], np.nan)
-    inner = _median(np.abs(widest - _median(widest))) / _MEDIAN_OFFSET
+    inner = _median(np.abs(widest - _median(widest))) / MEDIAN_OFFSET
     lumpy = _is_lumpy(np.sqrt(variances[:, -1:]), inner, rows, _LUMPY_AXIS)
     return (distances.max(1) <= chdtri(width, _RARE)) & ~lumpy[:, 0]

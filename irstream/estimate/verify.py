@@ -25,6 +25,8 @@ _SMALLEST_TOLERANCE = 0.02  # no table's covariance matches a model more closely
 _SCREENS_EASED = 1e6  # a slack of more ramps than this is for the screens, whose ramps are tiny
 _CRUMB = 0.25  # of one row's weight: too little to flag a row, or to be worth a read
 _NOTICEABLE = 0.3  # of the mean's own noise, which it then raises by 4%
+_RESOLVED = 0.25  # of the sample's own accuracy: what it can resolve once it is corrected
+_AIM = 0.6  # of the accuracy. A correction aims within it, so that the next pass finds it met
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +47,10 @@ class Outcome:
     wanted: Moments | None
 
     @classmethod
-    def of_whole(cls, screened: Screened, run: Run, values: Floats, asking: Weigh) -> Outcome:
+    def of_whole(cls, screened: Screened, run: Run, values: Floats, weigh: Weigh) -> Outcome:
         """The outcome where the sample, these `values`, is the table."""
         rule = rule_of(screened, run)
-        weighed = replace(asking, rule=rule).rows(values) if asking.units else None
+        weighed = replace(weigh, rule=rule).rows(values) if weigh.units else None
         trimmed = 0 if run.solution is None else int(np.count_nonzero(run.solution.weights < 0.5))
         flagged = weighed.flagged if weighed else screened.trimmed + trimmed
         return cls(rule, run, run.moments, weighed, flagged, run.gap, run.program.tolerance, screened.wanted)
@@ -59,13 +61,13 @@ def rule_of(screened: Screened, run: Run) -> Rule:
     return replace(screened.rule, cut=run.cut())
 
 
-def question(asking: Weigh, rule: Rule, run: Run, rivals: Sequence[Run] = ()) -> Weigh:
+def question(weigh: Weigh, rule: Rule, run: Run, rivals: Sequence[Run] = ()) -> Weigh:
     """The pass that measures a run's rule, and the means of other runs behind the same screens."""
-    return replace(asking, rule=rule, pivot=_pivot(rule, run), rivals=tuple(rival.cut() for rival in rivals))
+    return replace(weigh, rule=rule, pivot=_pivot(rule, run), rivals=tuple(rival.cut() for rival in rivals))
 
 
 def verify(
-    asking: Weigh, screened: Screened, run: Run, rows: int, settings: Settings, weighed: Weighed | None = None
+    weigh: Weigh, screened: Screened, run: Run, rows: int, settings: Settings, weighed: Weighed | None = None
 ) -> Asking[Outcome]:
     """Read all rows until the weights are feasible and the gap is small. `weighed` is a first measurement."""
     program, rule = (
@@ -76,7 +78,7 @@ def verify(
     mass, corrected, eased, best = rows * (1 - program.epsilon), False, False, None
     for _ in range(_MOST_PASSES):
         if weighed is None:
-            weighed = yield question(asking, rule, run)
+            weighed = yield question(weigh, rule, run)
         if settings.epsilon == "lepski" and rule.cut is not None:
             # The grid's value was our own choice, so the share that the rule really trims serves as well.
             mass = weighed.moments.mass
@@ -111,7 +113,7 @@ def _accuracy(working: Working, run: Run, rows: int) -> float:
         return program.accuracy  # with no target to match, more rows do not make a smaller excess telling
     noise = program.accuracy * working.noise(rows) / working.noise(len(working.points))
     bias = program.epsilon / 2 if program.price is None else 0.0  # the paper's estimator has more itself
-    return max(noise, program.accuracy / 4, _SMALLEST_TOLERANCE, bias)
+    return max(noise, _RESOLVED * program.accuracy, _SMALLEST_TOLERANCE, bias)
 
 
 def _centre_shows(rule: Rule, weighed: Weighed, rows: int) -> bool:
@@ -156,6 +158,6 @@ def _correct(program: Program, screened: Screened, outcome: Outcome, weighed: We
     cloud = cloud.corrected(correction, share * (rows - weighed.screened))
     margin = math.sqrt(share * weighed.on_ramp) / 2  # so that the next pass most likely finds ε kept to
     budget = max(share * (run.program.epsilon * rows - weighed.screened) - margin, 0)
-    program = replace(program, accuracy=0.6 * program.accuracy)
+    program = replace(program, accuracy=_AIM * program.accuracy)
     centre = screened.working.centre if program.exact else weighed.moments.mean
     return reweight(cloud, program, centre, budget, run.excess, run.solution)

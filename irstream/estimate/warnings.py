@@ -88,11 +88,11 @@ def about_majority(sample: Sample, baseline: Baseline | None, flags: Mask) -> It
 
 def about_skew(sample: Sample, search: Search | None, kept: Moments) -> Iterator[str]:
     """Where the good rows were taken for Gaussian without proof, a trimmed tail may have been honest."""
-    if search is None or (model := search.stage.model).target is not None or not model.frame.width:
+    if search is None or (model := search.state.model).target is not None or not model.frame.width:
         return
     if model.alone and model.gaussian and sample.rows >= _FEW_FOR_SKEW:
         return
-    if not (model.gaussian or search.stage.told):
+    if not (model.gaussian or search.state.told):
         return
     before = search.unclustered
     moved = np.abs(kept.mean - before.mean) / np.sqrt(np.maximum(before.covariance.diagonal(), 1e-12))

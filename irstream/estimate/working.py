@@ -11,7 +11,7 @@ from irstream.arrays import Floats, squared_norms
 from irstream.estimate.median import held_median
 from irstream.model.model import Model
 from irstream.model.rule import Cut, Quadratic
-from irstream.model.units import lattice
+from irstream.model.units import rounding_steps
 from irstream.solvers.spectrum import largest
 
 # A row this many typical distances out is trimmed whatever ε is. It could hold no weight that matters, and
@@ -28,7 +28,7 @@ class Working:
         points, norms: The same in the model's frame, and their squared lengths.
         centre: Their geometric median, and `distances` their squared distances from it.
         rank: The effective rank of good points' covariance, trace / λmax, or an estimate of it.
-        lattice: For each column of few distinct values, the move of a point when it takes the next one.
+        rounding_steps: For each column of few distinct values, how a point moves to the next one.
         guard: The screen against rows that are beyond the reach of the arithmetic.
     """
 
@@ -39,7 +39,7 @@ class Working:
     centre: Floats
     distances: Floats
     rank: float
-    lattice: Floats
+    rounding_steps: Floats
     guard: Cut[Quadratic]
 
     def noise(self, rows: float) -> float:
@@ -69,4 +69,6 @@ def place(model: Model, values: Floats, precise: bool = False) -> Working:
     else:
         spread = target
     rank = float(spread.trace()) / largest(spread) if spread.any() else 1.0
-    return Working(model, values, points, norms, centre, distances, rank, lattice(frame, values), guard)
+    return Working(
+        model, values, points, norms, centre, distances, rank, rounding_steps(frame, values), guard
+    )

@@ -50,7 +50,7 @@ def _followed(study: ColumnStudy, ranges: Ranges, moving: Mask, unit: Floats) ->
     for index in np.flatnonzero(identifier):  # it may go anywhere, so long as its rows go together
         column = study.columns[index]
         first, last = column.at(1 - GOOD_SHARE), column.at(GOOD_SHARE)
-        reach = _IDENTIFIER_REACH * max(ranges.width[index], 2.5 * (last - first)) or np.inf
+        reach = _IDENTIFIER_REACH * max(ranges.width[index], (last - first) / (2 * GOOD_SHARE - 1)) or np.inf
         limits.low[index] = min(first, ranges.low[index]) - reach
         limits.high[index] = max(last, ranges.high[index]) + reach
     # An angle may point anywhere, counted from 0 or from −180.

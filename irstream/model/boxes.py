@@ -9,7 +9,7 @@ import numpy as np
 from irstream.arrays import Floats
 from irstream.formats.grid.maps import Box
 
-_ROUNDS = 8
+_ROUNDS = 8  # of fitting each side in turn, at most
 
 
 class Found(NamedTuple):

@@ -27,6 +27,7 @@ _MOST_TOUCHED = 0.45  # where more rows have a bad cell, no ε covers them: the 
 _GROSS_CELL = 8.0  # standard deviations of a given covariance
 _UNCERTAIN = 0.05  # by which a sample may hold more bad rows than its table
 _FILLER_ROWS = 4096  # enough for the relations that fill gaps
+_CENTRING_ROUNDS = 3  # of filling gaps and finding the middle again
 
 
 def build_model(
@@ -149,7 +150,7 @@ def _filler(model: Model, values: Floats, covariance: Floats | None) -> Filler |
         return Filler.of(*moments_despite_gaps(standard), len(standard))
     rows = np.inf if model.shape is None else model.shape.rows
     filler = Filler.of(np.zeros(frame.width), covariance / frame.scale / frame.scale[:, None], rows)
-    for _ in range(3):
+    for _ in range(_CENTRING_ROUNDS):
         filled = predicted(standard, np.isnan(standard), filler.centre, filler.precision)
         offsets = filled - filler.centre
         distances = squared_norms(offsets if frame.whitening is None else offsets @ frame.whitening)

@@ -15,6 +15,10 @@ _NINES = re.compile(r"-9+(\.9+)?|9{3,}(\.9+)?")
 _TYPE_LIMITS = {2.0**bits - less for bits in (15, 16, 31, 32, 63, 64) for less in (0, 1, 2)}
 _FILL = 1e19  # netCDF, GRIB and GDAL fill with 1e20 and more
 _VARIED = 8  # distinct values, below which one that stands apart is just one more category
+_ROWS_A_STRAY = 500  # one other fault in so many rows may lie beyond a code
+_LEAST_LONE = 999  # a whole column of a smaller value may well be a true constant
+# The empty stretch before a code, as a share: of a customary code's own size; of the column's width, for 0.
+_CUSTOMARY_GAP, _ZERO_GAP = 0.25, 0.2
 
 
 class Code(NamedTuple):
@@ -41,7 +45,7 @@ def without_codes(column: Column, low: float = np.inf, high: float = -np.inf) ->
 
 
 def _outermost(column: Column, size: int, low: float, high: float) -> Code | None:
-    ordered, stray = column.ordered, len(column) // 500  # a few other faults may lie beyond a code
+    ordered, stray = column.ordered, len(column) // _ROWS_A_STRAY
     if len(ordered) < _FEWEST + stray:
         return None
     for side, cells in ((-1, ordered), (1, ordered[::-1])):
@@ -58,15 +62,15 @@ def _outermost(column: Column, size: int, low: float, high: float) -> Code | Non
 def _is_sure(value: float, count: int, rest: Column) -> bool | None:
     """None if the value is no code at all."""
     if not len(rest):
-        return False if abs(value) >= 999 and _is_customary(value) else None
+        return False if abs(value) >= _LEAST_LONE and _is_customary(value) else None
     gap = min(abs(value - rest.at(0)), abs(value - rest.at(1)))
     width = min(rest.at(0.99) - rest.at(0.01), 2 * FAR * rest.deviation())
-    if _is_customary(value) and gap > max(width / 2, abs(value) / 4):
+    if _is_customary(value) and gap > max(width / 2, _CUSTOMARY_GAP * abs(value)):
         return True
     if np.count_nonzero(np.diff(rest.ordered)) < _VARIED:
         return None
     if value == 0:  # where zeros are the rule, the other values are the rare ones
-        if count < len(rest) and gap > width / 5 and abs(rest.median) > FAR * rest.deviation():
+        if count < len(rest) and gap > _ZERO_GAP * width and abs(rest.median) > FAR * rest.deviation():
             return True
         return False if gap > width / 2 else None
     negative = value < 0 <= rest.at(0) and gap > max(rest.median, 1)

@@ -11,6 +11,8 @@ import numpy as np
 from irstream.arrays import Floats
 
 FAR = 4.5  # standard deviations: one Gaussian value in 150,000 lies beyond
+BULK = 3.0  # standard deviations, within which lie all but 0.3% of them
+MEDIAN_OFFSET = 0.6745  # a standard normal value's median size
 GOOD_SHARE = 0.7  # just under what the paper's breakdown point leaves
 _RARE_VALUE = 1.5  # the other values of a mostly tied column typically lie this many deviations out, at most
 _BELL_ROWS = 2048  # more rows would hold a column to a standard of normality that no real one meets
@@ -97,7 +99,7 @@ class Column:
         spans = ordered[half:] - ordered[: count - half]
         if not half or not spans.min():
             return Bell(self.median, 0.0, 0.0)
-        centre, unit = ordered[spans.argmin() + half // 2], spans.min() / 1.349  # from the shortest half
+        centre, unit = ordered[spans.argmin() + half // 2], spans.min() / (2 * MEDIAN_OFFSET)
         # Ties are spread out to their neighbours, so that rounded values count as the values before rounding.
         bounds = np.flatnonzero(np.concatenate(([True], ordered[1:] > ordered[:-1], [True])))
         ranks = (bounds[1:] + bounds[:-1]) / 2
@@ -107,7 +109,7 @@ class Column:
         best = shares.argmax()
         centre, deviation = float(centre + unit * _CENTRES[best]), float(unit * _WIDTHS[best])
         # Spreading ties also fills the stretch up to a far value, which holds nothing.
-        within = np.mean(np.abs(ordered - centre) <= 3 * deviation)
+        within = np.mean(np.abs(ordered - centre) <= BULK * deviation)
         return Bell(centre, deviation, float(min(shares[best], within + 1 / np.sqrt(count))))
 
 

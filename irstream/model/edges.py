@@ -10,7 +10,8 @@ from irstream.model.scales import Scales
 from irstream.model.study import ColumnStudy
 
 _EDGE, _BEYOND = 2.75, 0.003  # a normal score, and the share of the trusted cells beyond it
-_NEAR = 0.5  # standard deviations beyond the edge
+# Standard deviations beyond the edge, and the share of the cells that stay so near.
+_NEAR, _MOSTLY = 0.5, 0.95
 _VOUCHED = 1.0  # standard deviations by which the rows there must differ in another column
 _ACCOMPLICE = 0.8  # a column in which this share of them lie beyond an edge too is no witness
 
@@ -32,7 +33,7 @@ def slipped(study: ColumnStudy, scales: Scales, unit: Floats, trusted_rows: int)
         for index in np.flatnonzero(beyond.sum(0) > chance).tolist():
             rows = beyond[:, index]
             if (
-                np.quantile(np.abs(study.values[rows, index] - edges[index, side]), 0.95)
+                np.quantile(np.abs(study.values[rows, index] - edges[index, side]), _MOSTLY)
                 < _NEAR * unit[index]
             ):
                 called = (sides[0][rows] | sides[1][rows]).mean(0) < _ACCOMPLICE

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irstream.model.column import FAR, GOOD_SHARE, Column
+from irstream.model.column import BULK, FAR, GOOD_SHARE, Column
 
 # These trade honest rows that are flagged against faults that are missed: see benchmarks/tables.py.
 GROSS = 8.0  # an empty stretch of so many times the range of the values below it
@@ -23,6 +23,11 @@ _LEAST_KEPT = 0.51  # the good rows must be the majority
 _STRADDLING = 0.14  # of a column, from 3 standard deviations to just past its fence: honest tails hold less
 _BETTER = 0.05  # the share of a column by which one fit must beat another
 _PULL, STRONG_PULL = 0.1, 0.75  # of the mean, in standard deviations
+_MOST_GAPS = 3  # the innermost empty stretches that are tried
+_NEAREST_CROWD = 1.5  # standard deviations, within which a cut would take too many good values
+_CROWD_EVIDENCE = 4.0  # standard errors by which a crowd must outnumber the good values beyond its fence
+_FEW_ROWS_MARGIN = 3.0  # a fence moves out by this over the root of the rows, since few give a poor deviation
+_LARGEST_LOG = 700.0  # of a float
 
 
 class Ground(Enum):
@@ -63,7 +68,7 @@ def gap_fences(column: Column, coded: bool = False) -> list[Fence]:
     ):
         with np.errstate(over="ignore", invalid="ignore"):
             lengths = factors * widths
-        places = np.flatnonzero((gaps > lengths) & (widths > 0))[:3]
+        places = np.flatnonzero((gaps > lengths) & (widths > 0))[:_MOST_GAPS]
         fences += [Fence(ordered[first + at] + lengths[at], ground) for at in places]
     return fences
 
@@ -82,7 +87,7 @@ def pull(column: Column, at: float) -> float:
 
 def could_break(column: Column) -> bool:
     """Whether a Gaussian column's tail, from three standard deviations on, pulls its mean strongly."""
-    return pull(column, column.bell.centre + 3 * column.bell.deviation) > STRONG_PULL
+    return pull(column, column.bell.centre + BULK * column.bell.deviation) > STRONG_PULL
 
 
 def is_skewed(column: Column) -> bool:
@@ -96,10 +101,10 @@ def is_skewed(column: Column) -> bool:
         column = column.mirrored()
     centre, deviation, share = column.bell
 
-    for origin in (0, column.median - 3 * deviation):
+    for origin in (0, column.median - BULK * deviation):
         if column.at(0.01) > origin:
             logs = Column(np.log(column.ordered[column.ordered > origin] - origin)).bell
-            tail = column.between(0, math.exp(min(logs.centre + FAR * logs.deviation, 700))).ordered
+            tail = column.between(0, math.exp(min(logs.centre + FAR * logs.deviation, _LARGEST_LOG))).ordered
             mild = not origin and tail.mean() < centre + STRONG_PULL * deviation
             if logs.share > share + _BETTER and (mild or logs.share >= 1):
                 return True
@@ -113,15 +118,15 @@ def gaussian_fences(column: Column) -> list[Fence]:
     centre, deviation, share = column.bell
     scores = np.minimum((column.ordered - centre) / deviation, 1e100)
     inside, fences = scores[scores.searchsorted(-FAR) : scores.searchsorted(FAR)], []
-    straddling = np.diff(scores.searchsorted([3, FAR + 1]))[0] / len(scores)
+    straddling = np.diff(scores.searchsorted([BULK, FAR + 1]))[0] / len(scores)
     if inside.mean() > STRONG_PULL or (straddling > _STRADDLING and share >= GOOD_SHARE):
         # A crowd just inside would still break the mean, so cut where a value is as likely bad as good.
-        places = np.arange(scores.searchsorted(1.5), scores.searchsorted(FAR))
+        places = np.arange(scores.searchsorted(_NEAREST_CROWD), scores.searchsorted(FAR))
         gains = len(scores) - places - 2 * min(share, 1) * len(scores) * ndtr(-scores[places])
         at = places[gains.argmax()] if len(places) else 0
-        if at >= GOOD_SHARE * len(scores) and gains.max() > 4 * math.sqrt(len(scores)):
+        if at >= GOOD_SHARE * len(scores) and gains.max() > _CROWD_EVIDENCE * math.sqrt(len(scores)):
             fences.append(Fence(column.ordered[at - 1] / 2 + column.ordered[at] / 2, Ground.CROWD))
-    far = FAR * (1 + 3 / math.sqrt(len(scores)))  # few rows give a poor deviation
+    far = FAR * (1 + _FEW_ROWS_MARGIN / math.sqrt(len(scores)))
     fence = Fence(centre + far * deviation, Ground.GAUSSIAN)
     return [*fences, fence] if pull(column, fence.at) > _PULL else fences
 
@@ -139,7 +144,7 @@ def logarithm_fences(column: Column) -> list[Fence]:
     least = math.log(2 if np.count_nonzero(np.diff(inner)) >= _VARIED else _HUGE)
     fences = []
     for far in _LOG_FAR:
-        size = max(math.exp(min(middle + max(far * spread, least), 700)), column.median + reach)
+        size = max(math.exp(min(middle + max(far * spread, least), _LARGEST_LOG)), column.median + reach)
         # A log-normal column has some values that far. They must be a small part of those found.
         expected = len(logs) * NormalDist().cdf(-(math.log(size) - middle) / max(spread, 1e-9))
         if max(len(column.between(size, np.inf)), 1) >= _EXCESS * expected:

@@ -14,7 +14,7 @@ _DRAWS = 1021  # prepared draws, of which each row gets one
 _LEAST_RIDGE = 1e-3  # far below the ridge of whitening, so that a filled cell breaks no relation
 _ROUNDS = 4  # of filling gaps and measuring again
 _SYSTEM_CELLS = 2**21  # bounds the memory of the systems that are solved at once
-_FEW_GAPS = 12
+_FEW_GAPS = 12  # in a row. With more, LAPACK is quicker than eliminating in NumPy
 _SHARED = 16  # so many rows with the same gaps are worth one solve of their own
 
 

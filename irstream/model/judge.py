@@ -17,6 +17,7 @@ from irstream.model.limits import Copies, Limits
 from irstream.model.populations import Populations
 from irstream.model.regions import Regions
 from irstream.model.rule import Quadratic, Rule, tiles, weights_from
+from irstream.model.tails import EXCESS_DIRECTIONS
 from irstream.solvers.spectrum import leading
 
 _FARTHEST = 1e30  # standard deviations, beyond which squares would overflow
@@ -24,6 +25,7 @@ _NAMED = 3  # columns in a reason
 # A score's shares of the distance in the one cloud, and to the nearest population with and without the
 # columns' relations. benchmarks/accuracy.py shows how they rank labelled rows.
 _SHARES = (0.15, 0.25, 0.6)
+_TYPICAL = 0.4  # the distance to a population is in units of that which this share of the trusted rows reach
 
 
 class Judgement(NamedTuple):
@@ -76,7 +78,7 @@ class Gauge:
 
         The excess is in multiples of its noise. It counts only as far as it stands out.
         """
-        values, vectors = leading(excess, 12)
+        values, vectors = leading(excess, EXCESS_DIRECTIONS)
         gains = np.maximum(values - 1, 0)
         gains /= max(gains.sum(), 1)
         gains /= np.einsum("ij,ij->j", vectors, shape @ vectors)
@@ -90,7 +92,7 @@ class Gauge:
         squares: Floats = squared_norms(white) / max(len(self.centre), 1) + self.excess(points, norms)
         if self.populations is None:
             return squares
-        apart = self.populations(values) / max(self.populations.level(0.4), 1e-3)
+        apart = self.populations(values) / max(self.populations.level(_TYPICAL), 1e-3)
         return np.dot(_SHARES, (squares, apart, self.populations.plain_distances(values)))
 
     def offsets(self, values: Floats) -> tuple[Floats, Floats]:

@@ -28,6 +28,8 @@ _PRIOR_ROWS = 5  # a centre's radius leans on the common one as on so many rows
 _FOLDS, _MOST_FITTED, _MOST_HELD_OUT = 4, 6000, 32_000  # the last two are rows, and bound the time of a fit
 _FEWEST_ROWS = 48  # fewer leave no room for centres and for rows held out
 _FARTHEST = 1e100  # beyond it squares would overflow
+_KEPT_LEVELS = 80  # of the held-out distances, at ranks that are even on a log scale
+_KMEANS_STEPS = 5  # the calibration allows for centres that are not the best
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,7 +181,7 @@ def fit_populations(values: Floats, scales: Scales, measured: Mask) -> Populatio
         _with_centres(draft, np.delete(filled, fold, 0))._distances(features[fold])
         for fold in np.array_split(np.arange(count), _FOLDS)
     ]
-    ranks = np.unique(np.rint(np.geomspace(1, count, 80)))
+    ranks = np.unique(np.rint(np.geomspace(1, count, _KEPT_LEVELS)))
     levels = np.sort(np.concatenate(held_out))[-ranks.astype(int)]
     return replace(_with_centres(draft, filled), ranks=ranks, levels=levels)
 
@@ -193,7 +195,7 @@ def _with_centres(draft: Populations, features: Floats) -> Populations:
     starts = points[np.random.default_rng(0).choice(len(points), count, replace=False)]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "One of the clusters is empty")
-        centres, labels = kmeans2(points, starts, iter=5, minit="matrix")
+        centres, labels = kmeans2(points, starts, iter=_KMEANS_STEPS, minit="matrix")
     centres = centres[np.bincount(labels, minlength=count) >= FEWEST_MEMBERS]
     squares = _squares(points, centres, np.ones(len(centres)))
     labels, nearest = squares.argmin(1), np.maximum(squares.min(1), 0)

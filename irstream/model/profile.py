@@ -7,12 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from irstream.arrays import Floats, Moments, squared_norms
-from irstream.model.tails import noise_margin, spectral_noise, tail_limit
+from irstream.model.tails import held_out, noise_margin, spectral_noise, tail_limit
 from irstream.model.units import RIDGE
 from irstream.solvers.spectrum import largest
 
 _SPLITS = 7  # of the sample into halves, whose differences show its noise
 _FLOOR = 0.05  # of the covariance: no two real batches agree more closely
+_FEWEST_SPLIT, _MOST_SPLIT_COLUMNS = 8, 500  # rows that can be halved; columns beyond which one split must do
+# The outermost rows of a half do not count as noise: one in 200 or, in a small half, one in 20 up to six.
+_ROWS_A_SPARED, _ROWS_A_SPARED_IF_FEW, _MOST_SPARED_IF_FEW = 200, 20, 6
 
 
 class Profile(NamedTuple):
@@ -50,9 +53,7 @@ def measure_profile(points: Floats, target: Floats, rows: int, copy_share: float
     """From a sample of the `rows` trusted rows, centred and whitened so that their covariance is `target`."""
     norms, count = squared_norms(points), len(points)
     size = max(float(target.trace()), 1.0)
-    unseen = norms / np.maximum(
-        1 - norms / rows, 0.01
-    )  # as if the covariance had been fitted without the row
+    unseen = held_out(norms, rows)
     # Real tails make the noise itself vary from batch to batch, so they get a margin.
     margin = noise_margin(norms, target)
     return Profile(
@@ -68,20 +69,19 @@ def measure_profile(points: Floats, target: Floats, rows: int, copy_share: float
 def _split_noise(points: Floats, target: Floats) -> float:
     """Judge one half of the rows by the other, and compare the excess variance with a Gaussian's."""
     count, width = points.shape
-    if count < 8:
+    if count < _FEWEST_SPLIT:
         return 1.0
     rng, ridge = np.random.default_rng(0), np.eye(width) - target + RIDGE * 1e-3 * np.eye(width)
     expected = np.sqrt(1 + spectral_noise(max(target.trace(), 1), 4 / count)) - 1
     factors = []
-    for _ in range(_SPLITS if width <= 500 else 1):
+    for _ in range(_SPLITS if width <= _MOST_SPLIT_COLUMNS else 1):
         first, second = np.array_split(points[rng.permutation(count)], 2)
         reference = Moments.of(first)
         whitening = np.linalg.inv(np.linalg.cholesky(reference.covariance + ridge)).T
         batch = (second - reference.mean) @ whitening
         norms = squared_norms(batch)
-        usual = batch[
-            norms <= np.sort(norms)[-1 - max(len(norms) // 200, min(len(norms) // 20, 6))]
-        ]  # trimming so few costs nothing
+        few = min(len(norms) // _ROWS_A_SPARED_IF_FEW, _MOST_SPARED_IF_FEW)
+        usual = batch[norms <= np.sort(norms)[-1 - max(len(norms) // _ROWS_A_SPARED, few)]]
         excess = largest(Moments.of(usual).covariance - whitening.T @ reference.covariance @ whitening)
         factors.append(((np.sqrt(1 + max(excess, 0)) - 1) / expected) ** 2)
     return float(np.median(factors))

@@ -21,6 +21,10 @@ _THINNED, _EMPTIED = 0.7, 0.5  # of a bin, against the typical bin; of the typic
 # How a limit follows a batch's values outwards: the longest step, and how far in all, in trusted widths.
 # benchmarks/series.py shows what they trade.
 _STEADY, _MOVING = (0.02, 0.1), (0.25, 3.0)
+_MIDDLES = 3  # a moving column is at least so many times as wide as the middle of its batch
+_SHARE_ERRORS = 2.5  # standard errors by which a trusted bin's share may be too large
+_FEWEST_OUTER = 3  # values that stand for the last percentile of few rows
+_JUMP = 4  # usual steps between neighbouring values, which make a jump
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +66,8 @@ class Ranges:
         limits = Limits(self.low.copy(), self.high.copy(), unit)
         for index, column in enumerate(columns):
             if column.at(0) < self.low[index] or column.at(1) > self.high[index]:
-                width = max(self.width[index], (column.at(0.7) - column.at(0.3)) * 3 * moving[index])
+                middle = column.at(GOOD_SHARE) - column.at(round(1 - GOOD_SHARE, 9))
+                width = max(self.width[index], middle * _MIDDLES * moving[index])
                 step, reach = np.multiply(_MOVING if moving[index] else _STEADY, width)
                 limits.high[index] = _follow(column, self.high[index], step, reach)
                 limits.low[index] = -_follow(column.mirrored(), -self.low[index], step, reach)
@@ -117,7 +122,7 @@ class Ranges:
         shares = np.diff(self.shares[index], prepend=0, append=1)
         # The trusted shares are counts too, so take the least that they can be.
         least = np.maximum(
-            shares - 2.5 * np.sqrt(np.abs(shares * (1 - shares)) / max(self.rows[index], 1)), 0
+            shares - _SHARE_ERRORS * np.sqrt(np.abs(shares * (1 - shares)) / max(self.rows[index], 1)), 0
         )
         bins = np.flatnonzero(least)
         if not len(bins):
@@ -131,7 +136,7 @@ class Ranges:
 
 def _range(column: Column, lowest: float, highest: float) -> tuple[Any, ...]:
     ordered = column.ordered if len(column) else np.array([lowest, highest])
-    last = min(max(len(ordered) // 100, 3), (len(ordered) - 1) // 2)
+    last = min(max(len(ordered) // 100, _FEWEST_OUTER), (len(ordered) - 1) // 2)
     high, low = _widened(highest, ordered[-1 - last]), -_widened(-lowest, -ordered[last])
     ranks = ordered.searchsorted([column.at(share) for share in _BIN_SHARES], "right")
     # Halfway to the next value, so that rounding moves no tie across an edge.
@@ -155,7 +160,7 @@ def _follow(column: Column, limit: float, step: float, reach: float) -> float:
         steps, nearest = np.diff(column.ordered), column.between(-np.inf, -np.finfo(float).tiny).at(1)
         if end < 0:
             step = min(step, -end)
-        elif nearest < -4 * np.median(steps[steps > 0]):
+        elif nearest < -_JUMP * np.median(steps[steps > 0]):
             return max(limit, nearest / 2)
     return float(end + (step / 2 or _ROUNDING * abs(end)))
 

@@ -25,6 +25,8 @@ from irstream.solvers.spectrum import largest
 _LEAST_VARIANCE = 0.5  # of normal scores. Ties make it smaller, and would make the other values far
 _STRETCHES = 8  # of the trusted rows, compared to see whether they wander
 _WANDERING = 0.1  # standard deviations by which the means of stretches differ, beyond chance
+_FEWEST_A_STRETCH = 4  # rows
+_FALSE_WANDERING = 1e-3  # the chance that shuffled rows are taken to wander
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,12 +144,12 @@ def _excess_over_time(shape: Shape, scaled: Floats) -> float | None:
     """The most by which a stretch varies more than the whole does, or None if the stretches are alike."""
     from scipy.special import chdtri
 
-    if len(scaled) < 4 * _STRETCHES:
+    if len(scaled) < _FEWEST_A_STRETCH * _STRETCHES:
         return None
     deviations = np.sqrt(shape.covariance.diagonal())
     standard = np.nan_to_num((scaled - shape.mean) / np.where(deviations > 0, deviations, np.inf))
     between = np.var([part.mean(0) for part in np.array_split(standard, _STRETCHES)], axis=0)
-    chance = chdtri(_STRETCHES - 1, 1e-3 / len(between)) / len(scaled)
+    chance = chdtri(_STRETCHES - 1, _FALSE_WANDERING / len(between)) / len(scaled)
     if not (between > max(chance, _WANDERING**2)).any():
         return None
     points, target = _points(scaled, shape.mean, shape.covariance, shape.floor, shape.rows)

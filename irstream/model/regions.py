@@ -17,9 +17,10 @@ from irstream.model.column import FAR
 from irstream.model.units import constant_scales
 from irstream.solvers.spectrum import leading
 
-_FARTHEST = 1e30
-_PATTERNS = 24
+_FARTHEST = 1e30  # standard deviations, beyond which squares would overflow
+_PATTERNS = 24  # that are taken out at most: more would begin to fit the fault
 _FEWEST_CELLS = 4  # fewer are better named one by one
+_OFF = 0.25  # of a region's mean deviation, which most of its cells must reach
 
 
 class Region(NamedTuple):
@@ -106,7 +107,7 @@ class Regions:
 def _is_the_fault(region: Region, deviations: Floats, present: Mask) -> bool:
     """Whether the region is off as a whole, beyond the row's noise, and no single cells matter more."""
     (_, mean, cells), columns = region.found, region.columns
-    if cells < _FEWEST_CELLS or np.mean((deviations[columns] / (mean or 1))[present[columns]] > 0.25) < 0.5:
+    if cells < _FEWEST_CELLS or np.mean((deviations[columns] / (mean or 1))[present[columns]] > _OFF) < 0.5:
         return False
     rest = deviations.copy()
     rest[columns] -= mean

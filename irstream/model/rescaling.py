@@ -26,6 +26,9 @@ _PLAINLY_WIDER = 1.3  # in variance; bad rows that overlap the good leave less t
 _UNTRIMMED = 2.0  # the most that trimming a tail takes from the variance
 _MIDDLE = QUANTILES.index(0.5)
 _GAUSSIAN = np.array([NormalDist().inv_cdf(share) for share in QUANTILES])
+_MOST_THINNED_COLUMNS = 200  # a wider table needs all its rows for a covariance
+_OUTERMOST = 0.999  # the quantile that stands for the outermost kept rows
+_FEWEST_UNTIED = 4  # of a column's quantiles and its deviation, for it to show a scale
 
 
 def rescaled(shape: Shape, values: Floats, flagged: Mask, flag: Callable[[Shape], Mask]) -> Shape | None:
@@ -37,7 +40,7 @@ def rescaled(shape: Shape, values: Floats, flagged: Mask, flag: Callable[[Shape]
     noise = shape.noise(len(values))
     lenient = shape.profile._replace(noise_floor=2 * noise)  # the factors have a noise of their own
     for _ in range(_ROUNDS):
-        step = -(-len(values) // _MOST_ROWS) if values.shape[1] <= 200 else 1
+        step = -(-len(values) // _MOST_ROWS) if values.shape[1] <= _MOST_THINNED_COLUMNS else 1
         rows, bad = values[::step].astype(float), still[::step]
         if bad.all():
             break
@@ -63,7 +66,7 @@ def rescaled(shape: Shape, values: Floats, flagged: Mask, flag: Callable[[Shape]
 def _near(shape: Shape, values: Floats, flagged: Mask) -> Mask:
     """The kept rows, and those flagged ones that could be their tail."""
     far = shape.distances(values, values[~flagged].mean(0))
-    return ~flagged | (far <= _NEAR * np.quantile(far[~flagged], 0.999))
+    return ~flagged | (far <= _NEAR * np.quantile(far[~flagged], _OUTERMOST))
 
 
 def _agreed_factors(values: Floats, quantiles: Floats, deviations: Floats) -> Floats:
@@ -72,7 +75,7 @@ def _agreed_factors(values: Floats, quantiles: Floats, deviations: Floats) -> Fl
     reach = np.column_stack((np.abs(found - found[:, [_MIDDLE]]), values.std(0)))
     usual = np.column_stack((np.abs(quantiles - quantiles[:, [_MIDDLE]]), deviations))
     # Tied quantiles show no scale, and in a column that is mostly one value, bad rows alone would set it.
-    telling = np.count_nonzero(usual, axis=1) > 3
+    telling = np.count_nonzero(usual, axis=1) >= _FEWEST_UNTIED
     if not telling.any():
         return np.ones(len(usual))
     usual = np.where(usual > 0, usual, np.nan)[telling]

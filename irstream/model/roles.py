@@ -27,6 +27,9 @@ _CLOCKS = ((1.9e7, 2.2e7), *((3e8 * 1000**power, 2.2e9 * 1000**power) for power 
 _FEWEST_ROWS = 30  # fewer rows fall in order, or on two values, by chance
 _MOST_ROWS = 1024  # that are looked at
 _STRAYS = 0.3  # the share of a column that may be wrong without changing its role
+_FALLS = 0.1  # the share of a counter's steps that may fail to rise
+_EVEN_STEPS = 1e-3  # by which the steps of a clock differ
+_EVEN_TENTHS, _UNEVEN = 0.25, 0.15  # by which the tenths of a counter differ, and the share that differ more
 
 
 def checked_roles(roles: Any) -> dict[str, str]:
@@ -91,12 +94,12 @@ def _role(name: str, cells: Floats) -> str:
 def _counts_up(cells: Floats, whole: bool) -> bool:
     """Whether the values rise with the row number. A sorted measurement rises too, but not evenly."""
     steps = np.diff(cells / 2)
-    if not _mostly(steps > 0, 0.1):
+    if not _mostly(steps > 0, _FALLS):
         return False
     if not whole:
-        return _mostly(np.abs(steps - np.median(steps)) <= 1e-3 * np.median(steps))
+        return _mostly(np.abs(steps - np.median(steps)) <= _EVEN_STEPS * np.median(steps))
     tenths = np.diff(cells[np.linspace(0, len(cells) - 1, 11).astype(int)] / 2)
-    return _mostly(np.abs(tenths - np.median(tenths)) <= 0.25 * np.median(tenths), 0.15)
+    return _mostly(np.abs(tenths - np.median(tenths)) <= _EVEN_TENTHS * np.median(tenths), _UNEVEN)
 
 
 def _mostly(holds: Mask, strays: float = _STRAYS) -> bool:

@@ -13,6 +13,9 @@ from irstream.model.column import Column
 
 _KNOTS = np.linspace(-4, 4, 33)  # normal scores
 _STRAIGHT = 0.1  # standard deviations by which a Gaussian column's quantiles may stray, besides their noise
+# Standard errors of that noise: the least, and for each tenfold of columns.
+_ERRORS, _ERRORS_A_DECADE = 3.0, 1.5
+_ROWS_A_TIE = 10  # a column is not Gaussian if one row in so many has the same value
 
 
 class Curve(NamedTuple):
@@ -75,7 +78,7 @@ def curve_of(column: Column, among: int = 1) -> Curve | None:
     scores = ndtri(shares)
     standard = (knots - ordered.mean()) / ordered.std()
     noise = np.sqrt(2 * np.pi * shares * (1 - shares) / count) * np.exp(scores**2 / 2)
-    tied = (highs - lows).max() > max(count / 10, 2)
-    chance = max(3, 1.5 + np.log10(among) * 1.5) * noise
+    tied = (highs - lows).max() > max(count / _ROWS_A_TIE, 2)
+    chance = max(_ERRORS, _ERRORS_A_DECADE * (1 + np.log10(among))) * noise
     straight = not tied and (np.abs(standard - scores) <= _STRAIGHT + chance).all()
     return None if straight else Curve(knots, scores)

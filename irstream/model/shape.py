@@ -15,6 +15,7 @@ from irstream.model.frame import Frame
 from irstream.model.profile import Profile
 from irstream.model.units import whitened
 
+# The points at which a baseline stores each column, and the tail of its distances.
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 TAIL_SHARES = (0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001)
 _ARRAYS = ("mean", "covariance", "floor", "quantiles", "tail")

@@ -17,11 +17,16 @@ _WIDE_GAP = 25  # bins: a cut stays this near to the good rows, however wide the
 _MOST_MARGIN = 3.0  # long tails raise a covariance's noise by at most this factor
 _RARITY, _ROWS_BEYOND = 2e-5, 5  # the share of good rows, and the most of them, beyond the limit
 _SURELY_NEAR = 30.0  # 5.5 standard deviations
+_PAST_EDGE = 0.7  # added to the root of the rank, so that chance rarely passes the spectrum's edge
+_CROWD, _CROWD_ROWS = 1.5, 3  # what lies between two valleys: so many times their rows, and so many more
+_FEWEST_OUTER, _INNER_RATIO = 4, 10  # a tail's slope is taken between so many rows, and so many times more
+_LEAST_UNSEEN = 0.01  # of a row's distance is left by the pull that it has on the fit
+EXCESS_DIRECTIONS = 12  # that are searched for bad rows: an attack spread over more moves the mean little
 
 
 def spectral_noise(rank: float, variance: float) -> float:
     """Just past the edge of a Gaussian sample covariance's spectrum, less 1. `variance` is 1 / rows."""
-    edge = (math.sqrt(rank) + 0.7) * math.sqrt(variance)
+    edge = (math.sqrt(rank) + _PAST_EDGE) * math.sqrt(variance)
     return 2 * edge + edge**2
 
 
@@ -55,7 +60,7 @@ def valleys(scores: Floats) -> list[float]:
     places, depths = np.flatnonzero(deep[narrowest]), valley[narrowest]
     # Places belong to one valley unless a crowd lies between them.
     crowds = np.maximum.reduceat(depths, places)[:-1]
-    apart = crowds >= 1.5 * np.maximum(depths[places[1:]], depths[places[:-1]]) + 3
+    apart = crowds >= _CROWD * np.maximum(depths[places[1:]], depths[places[:-1]]) + _CROWD_ROWS
     found = []
     for stretch in np.split(places, np.flatnonzero(apart) + 1):
         floor = stretch[depths[stretch] == depths[stretch].min()][:_WIDE_GAP]
@@ -65,6 +70,11 @@ def valleys(scores: Floats) -> list[float]:
 
 def _log_ratio(count: Integers, expected: Floats) -> Floats:
     return np.log(np.maximum(count, 1) / expected) * count
+
+
+def held_out(distances: Floats, rows: int) -> Floats:
+    """Rows' squared distances, as if the covariance of so many `rows` had been fitted without each."""
+    return distances / np.maximum(1 - distances / rows, _LEAST_UNSEEN)
 
 
 def tail_weight(distances: Floats, target: Floats) -> float:
@@ -85,8 +95,8 @@ def tail_limit(distances: Floats, rows: int = 1) -> float:
     """
     ordered = np.sort(distances)
     count = len(ordered)
-    outer = max(count // 100, min(4, count // 8))
-    inner = min(10 * outer, count // 2)
+    outer = max(count // 100, min(_FEWEST_OUTER, count // 8))
+    inner = min(_INNER_RATIO * outer, count // 2)
     if outer < 1 or not ordered[-1 - inner] > 0:
         return math.inf
     near, far = ordered[-1 - inner], ordered[-1 - outer]

@@ -10,8 +10,9 @@ from irstream.model.frame import Frame
 # Added to the correlation matrix before whitening, so that near-exact relations between columns do not
 # turn rounding and estimation errors into outliers. The target keeps the covariance's own values.
 RIDGE = 0.01
-_GROSS = 10.0
+_GROSS = 10.0  # standard deviations: a longer step to the next value is a fault, and no rounding
 _CONSTANT = 1e-6  # the scale of a column that should not vary, relative to its value
+_LOOKED_AT, _ROWS_A_TIE = 2048, 50  # rows; a column is rounded if one in so many is on its median
 
 
 def typical_offset(values: Floats, anchor: Floats) -> float:
@@ -53,11 +54,11 @@ def common_scale(values: Floats, anchor: Floats) -> float:
     return unit * float(np.sqrt(squares[(len(squares) - 1) // 2] / len(anchor))) if len(squares) else 1.0
 
 
-def lattice(frame: Frame, values: Floats) -> Floats:
+def rounding_steps(frame: Frame, values: Floats) -> Floats:
     """For each column with many rows on its median, the move in the frame to its nearest other value."""
     with np.errstate(over="ignore", invalid="ignore"):
-        sizes = np.abs(frame.standardise(values[:: len(values) // 2048 + 1].astype(float, copy=False)))
-    tied = np.flatnonzero(np.count_nonzero(sizes == 0, axis=0) > 2 + len(sizes) // 50)
+        sizes = np.abs(frame.standardise(values[:: len(values) // _LOOKED_AT + 1].astype(float, copy=False)))
+    tied = np.flatnonzero(np.count_nonzero(sizes == 0, axis=0) > 2 + len(sizes) // _ROWS_A_TIE)
     steps = np.where(sizes[:, tied] > 0, sizes[:, tied], np.inf).min(0)
     moves = np.zeros((len(tied), sizes.shape[1]))
     moves[np.arange(len(tied)), tied] = np.where(steps < _GROSS, steps, 0)

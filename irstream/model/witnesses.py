@@ -12,6 +12,8 @@ from irstream.model.column import Column
 
 _MOST_ROWS = 2000  # on each side of a comparison
 _MOST_SCORE = 2.0  # so that one or two rows cannot vouch for themselves
+_ERRORS = 3.0  # standard errors that are taken off a difference, to be sure of it
+_SWAP_TAILS = 0.05, 0.02  # swapped values lie within these tails: of the far rows' column, and of the other
 
 
 class Witnesses:
@@ -34,9 +36,9 @@ class Witnesses:
         partner = int(differences.argmax())
         theirs, own = (np.sort(cells[~np.isnan(cells[:, at]), at]) for at in (partner, index))
         if len(theirs):
-            other = self.columns[partner]
-            fits_here = rest.at(0.05) <= Column(theirs).median <= rest.at(0.95)
-            if fits_here and other.at(0.02) <= Column(own).median <= other.at(0.98):
+            other, (here, there) = self.columns[partner], _SWAP_TAILS
+            fits_here = rest.at(here) <= Column(theirs).median <= rest.at(1 - here)
+            if fits_here and other.at(there) <= Column(own).median <= other.at(1 - there):
                 differences[partner] = 0
         return float(differences.max())
 
@@ -45,7 +47,7 @@ class Witnesses:
         present = np.maximum(np.count_nonzero(~np.isnan(inside), axis=0), 1)
         share = min(rows.mean(), 0.5)
         gap = np.abs(np.nansum(inside, 0) / present - total / count) / (1 - share)
-        differences: Floats = gap - 3 / np.sqrt(present)
+        differences: Floats = gap - _ERRORS / np.sqrt(present)
         return differences
 
     @cached_property

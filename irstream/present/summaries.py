@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
     from irstream import Baseline, Cleaned, Verdict
 
-_MOST_LINES, _MOST_NAMES, _MOST_GROUPS = 20, 20, 5
+_MOST_LINES, _MOST_NAMES, _MOST_GROUPS = 20, 20, 5  # that fit on a screen
 _POPULATION = 0.05  # share of flagged rows from which a caveat is worth its line
 _SLIGHT = 0.01  # standard deviations by which two means may differ without a word
 

@@ -13,11 +13,10 @@ from irstream.checking.report.figures import time_ticks
 from irstream.text.wording import number, percent
 
 _FIGURES = {"drift": "robust mean", "spread": "standard deviation", "missing": "share of gaps"}
-_MOST_CHARTS = 12
+_MOST_CHARTS = 12  # more would bury the findings
 _VAGUE = 4.0  # times the usual height; such a band, as of a history's first runs, does not set the scale
-_FARTHEST = (
-    4.0  # times the height of all bands; a point beyond sits at the edge, so that the bands still show
-)
+# Times the height of all bands; a point beyond sits at the edge, so that the bands still show.
+_FARTHEST = 4.0
 
 
 class Point(NamedTuple):

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from irstream.estimate.screens.stage import RowProposal, Stage
+from irstream.estimate.screens.state import RowProposal, State
 
 _CHANCE = 2e-5  # three times the share of Gaussian cells beyond any limit
 
 
-def bad(stage: Stage) -> RowProposal | None:
+def bad(state: State) -> RowProposal | None:
     """Where the points hold the whole table, limits that find no more than chance are spared."""
-    model, values = stage.model, stage.screened.values
+    model, values = state.model, state.screened.values
     if not model.bad:
         return None
     spare = model.gaussian and model.steady and model.frame.active is None
@@ -20,7 +20,7 @@ def bad(stage: Stage) -> RowProposal | None:
     )
 
 
-def doubtful(stage: Stage) -> RowProposal | None:
+def doubtful(state: State) -> RowProposal | None:
     """A given ε settles the doubt, as far as it reaches."""
-    limits = stage.model.doubtful
-    return RowProposal(limits, 0.0, sure=False) if stage.told and limits else None
+    limits = state.model.doubtful
+    return RowProposal(limits, 0.0, sure=False) if state.told and limits else None

@@ -10,10 +10,10 @@ import numpy as np
 from irstream.arrays import Floats, squared_norms
 from irstream.estimate.loop import Run
 from irstream.estimate.screens.core import tied_variances
-from irstream.estimate.screens.stage import Proposal, Stage
+from irstream.estimate.screens.state import Proposal, State
 from irstream.model.column import GOOD_SHARE
 from irstream.model.rule import Quadratic
-from irstream.model.tails import noise_margin, valleys
+from irstream.model.tails import EXCESS_DIRECTIONS, noise_margin, valleys
 from irstream.model.units import RIDGE
 from irstream.solvers import Cloud, Form
 from irstream.solvers.spectrum import largest, leading
@@ -24,13 +24,14 @@ _APART, _PER_SHARE = 7.0, 30.0  # the larger a cluster, the more it costs to be 
 _SECOND_POPULATION = 50.0  # what a cluster needs that is larger than the paper allows
 _SLACK = 1.1  # a valley leaves some good rows on its far side
 SMALL = 0.05  # of the rows: trimming so few by mistake costs little
+_SINGLE_DIRECTIONS = 3  # that are tried alone, before all together
 
 
 def excess_scores(excess: Floats, centre: Floats, noise: float) -> list[Quadratic]:
     """Squared distances along the few directions of most excess variance, one at a time and together."""
-    values, vectors = leading(excess, 12)
+    values, vectors = leading(excess, EXCESS_DIRECTIONS)
     vectors = vectors[:, values > noise]
-    spans = [vectors[:, [index]] for index in range(min(vectors.shape[1], 3))]
+    spans = [vectors[:, [index]] for index in range(min(vectors.shape[1], _SINGLE_DIRECTIONS))]
     if vectors.shape[1] > 1:
         spans.append(vectors)
     return [Quadratic(centre, span, np.ones(span.shape[1]), 0.0) for span in spans]
@@ -45,7 +46,9 @@ def solver_score(run: Run) -> list[Quadratic]:
     )
 
 
-def _valleys_along(cloud: Cloud, score: Quadratic, lattice: Floats) -> tuple[Quadratic, Floats, list[float]]:
+def _valleys_along(
+    cloud: Cloud, score: Quadratic, rounding_steps: Floats
+) -> tuple[Quadratic, Floats, list[float]]:
     """The score about the middle of its own lowest half, which no cluster pulls; its values; its valleys.
 
     Whole numbers leave a gap between any two values, so a cluster must lie over one step past its valley.
@@ -55,7 +58,9 @@ def _valleys_along(cloud: Cloud, score: Quadratic, lattice: Floats) -> tuple[Qua
         inner = scores <= np.partition(scores, len(scores) // 2)[len(scores) // 2]
         score = replace(score, centre=inner @ cloud.points / np.count_nonzero(inner))
         scores = score(cloud.points, cloud.norms)
-    steps = (lattice @ score.directions) ** 2 @ score.gains + score.radial * squared_norms(lattice)
+    steps = (rounding_steps @ score.directions) ** 2 @ score.gains + score.radial * squared_norms(
+        rounding_steps
+    )
     step = math.sqrt(np.abs(steps).max(initial=0))
 
     def beyond(threshold: float) -> float:
@@ -64,14 +69,14 @@ def _valleys_along(cloud: Cloud, score: Quadratic, lattice: Floats) -> tuple[Qua
     return score, scores, [threshold for threshold in valleys(scores) if not step or beyond(threshold) > step]
 
 
-def off_target(stage: Stage, score: Quadratic) -> Proposal | None:
+def off_target(state: State, score: Quadratic) -> Proposal | None:
     """Rows beyond a valley, if the covariance is off its target along the score and nearer without them."""
-    cloud, form = stage.cloud, Form(score.directions, score.gains, score.radial)
-    level = form.inner(stage.program.target)
+    cloud, form = state.cloud, Form(score.directions, score.gains, score.radial)
+    level = form.inner(state.program.target)
     before = form.inner(cloud.total.covariance) - level
-    if before < stage.noise:
+    if before < state.noise:
         return None
-    score, scores, thresholds = _valleys_along(cloud, score, stage.working.lattice)
+    score, scores, thresholds = _valleys_along(cloud, score, state.working.rounding_steps)
 
     def after(threshold: float) -> float:
         return abs(form.inner(cloud.moments((scores <= threshold).astype(float)).covariance) - level)
@@ -80,14 +85,14 @@ def off_target(stage: Stage, score: Quadratic) -> Proposal | None:
     return Proposal(score, min(options)[1]) if options and min(options)[0] < before else None
 
 
-def apart(stage: Stage, score: Quadratic) -> Proposal | None:
+def apart(state: State, score: Quadratic) -> Proposal | None:
     """With no target: rows beyond the first valley that is far enough from the rest.
 
     That is measured by the rest's widest direction or, for a small cluster, its own. It counts for less where
     the rest have long tails or modes of their own.
     """
-    cloud, size = stage.cloud, stage.screened.size
-    score, scores, thresholds = _valleys_along(cloud, score, stage.working.lattice)
+    cloud, size = state.cloud, state.screened.size
+    score, scores, thresholds = _valleys_along(cloud, score, state.working.rounding_steps)
     for threshold, following in zip(thresholds, [*thresholds[1:], np.inf], strict=False):
         kept = scores <= threshold
         nearest = scores[~kept & (scores <= following)]  # the good rows' tail may lie before a far cluster
@@ -98,16 +103,16 @@ def apart(stage: Stage, score: Quadratic) -> Proposal | None:
         count = int((~kept).sum())
         if count <= SMALL * len(kept) and not score.radial:
             widest = max(largest(score.directions.T @ covariance @ score.directions), RIDGE * widest)
-        if stage.told:  # the screen itself stops at ε
-            bar = _SECOND_POPULATION if count > _SLACK * room(stage) * size else _APART
+        if state.told:  # the screen itself stops at ε
+            bar = _SECOND_POPULATION if count > _SLACK * room(state) * size else _APART
         else:
-            bar = _SECOND_POPULATION if count > room(stage) * size else _APART + _PER_SHARE * count / size
+            bar = _SECOND_POPULATION if count > room(state) * size else _APART + _PER_SHARE * count / size
         if (np.median(nearest) - scores[kept].mean()) / (widest * margin) >= bar:
             return Proposal(score, threshold)
     return None
 
 
-def room(stage: Stage) -> float:
+def room(state: State) -> float:
     """The share of the sample that may still go before it is rather a second population."""
-    screened = stage.screened
-    return (screened.epsilon if stage.told else 1 - GOOD_SHARE) - screened.trimmed / screened.size
+    screened = state.screened
+    return (screened.epsilon if state.told else 1 - GOOD_SHARE) - screened.trimmed / screened.size

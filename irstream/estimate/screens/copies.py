@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from irstream.arrays import Floats, Integers, Mask, Moments
-from irstream.estimate.screens.stage import RowProposal, Stage
+from irstream.estimate.screens.state import RowProposal, State
 from irstream.model.limits import Copies, commonest
 from irstream.model.roles import IDENTIFIER, having
 
@@ -15,26 +15,26 @@ _UNUSUAL = 3  # times the count of a commonly repeated good row
 _LONE = 0.1  # a value that other rows hold less than this often belongs to the copies
 
 
-def beyond_known(stage: Stage) -> RowProposal | None:
+def beyond_known(state: State) -> RowProposal | None:
     """More than in the baseline or, without one, than the covariance allows."""
-    found = _commonest(stage) if stage.model.two_sided or not stage.model.steady else None
+    found = _commonest(state) if state.model.two_sided or not state.model.steady else None
     if found is None:
         return None
-    (copies, rows, _), shape, cloud = found, stage.model.shape, stage.cloud
+    (copies, rows, _), shape, cloud = found, state.model.shape, state.cloud
     if shape is not None:
         unusual = rows.sum() > _UNUSUAL * shape.profile.copy_share * len(rows) + _FEWEST
     else:
-        without, target = cloud.moments((~rows).astype(float)), stage.program.target
-        unusual = _misfit(without, target) < _misfit(cloud.total, target) - (stage.noise / 2) ** 2
+        without, target = cloud.moments((~rows).astype(float)), state.program.target
+        unusual = _misfit(without, target) < _misfit(cloud.total, target) - (state.noise / 2) ** 2
     return RowProposal(copies, 0.0) if unusual else None
 
 
-def beyond_others(stage: Stage) -> RowProposal | None:
+def beyond_others(state: State) -> RowProposal | None:
     """With the data alone: a row of zeros, or one repeated as no other is, with a value of its own."""
-    if not stage.model.alone or (found := _commonest(stage)) is None:
+    if not state.model.alone or (found := _commonest(state)) is None:
         return None
     copies, rows, counts = found
-    others = stage.screened.values[~rows][:, copies.columns]
+    others = state.screened.values[~rows][:, copies.columns]
     lone = (others == copies.cells.astype(others.dtype)).sum(0) < _LONE * rows.sum()
     unusual = not copies.cells.any() or rows.sum() > _UNUSUAL * counts[min(2, len(counts) - 1)]
     # In one column a repeated value is an everyday tie, and among few kinds of row, a category.
@@ -42,8 +42,8 @@ def beyond_others(stage: Stage) -> RowProposal | None:
     return RowProposal(copies, 0.0) if varied and unusual and lone.sum() > 1 else None
 
 
-def _commonest(stage: Stage) -> tuple[Copies, Mask, Integers] | None:
-    values, columns = stage.screened.values, np.flatnonzero(~having(stage.model.roles, IDENTIFIER))
+def _commonest(state: State) -> tuple[Copies, Mask, Integers] | None:
+    values, columns = state.screened.values, np.flatnonzero(~having(state.model.roles, IDENTIFIER))
     copies, counts = commonest(values, columns)
     if counts[0] < _FEWEST or 2 * len(copies.columns) <= len(columns):  # rows of mostly gaps tie by chance
         return None

@@ -8,13 +8,17 @@ import numpy as np
 
 from irstream.arrays import Floats, Mask, squared_norms
 from irstream.model.rule import Quadratic
-from irstream.model.tails import tail_limit, valleys
+from irstream.model.tails import held_out, tail_limit, valleys
 from irstream.model.units import RIDGE
 
 _MOST_COLUMNS, _ROWS = 256, 4096  # these bound the cost of the search
 _TIED = 0.25  # the share of rows on the median that could fill half of a core
 FEW_ROWS = 100  # up to here bad rows mask each other, and random starts are cheap
 _RANDOM_STARTS = 300  # enough to find the known outliers of the classic small tables
+_STARTS_A_ROW, _STARTS_A_PAIR = 3, 15  # fewer do where there are few rows, or few pairs of columns
+_FEWEST_A_COLUMN, _ENOUGH_A_COLUMN = 3, 40  # rows
+_LIGHT_TAILS = 1.5  # times a Gaussian's variance of the squared distances
+_GROWTH = 4.0  # among few rows the core grows past the median distance by this, over the root of the columns
 
 
 def tied_variances(points: Floats) -> Floats:
@@ -41,7 +45,7 @@ class Core(NamedTuple):
     def is_gaussian(self, limit: float | None = None) -> bool:
         """Whether the rows within a distance, by default the members, have a Gaussian's light tail."""
         inside = self.distances[self.members if limit is None else self.distances <= limit]
-        return bool(inside.var() <= 1.5 * (2 / len(self.centre)) * inside.mean() ** 2)
+        return bool(inside.var() <= _LIGHT_TAILS * (2 / len(self.centre)) * inside.mean() ** 2)
 
 
 def find_core(points: Floats) -> Core | None:
@@ -51,10 +55,10 @@ def find_core(points: Floats) -> Core | None:
     That half then grows to every row that is not apart from it.
     """
     width = points.shape[1]
-    if width > _MOST_COLUMNS or len(points) < 3 * width + 3:
+    if width > _MOST_COLUMNS or len(points) < _FEWEST_A_COLUMN * (width + 1):
         return None
-    if len(points) > max(_ROWS, 40 * width):
-        points = points[np.random.default_rng(0).choice(len(points), max(_ROWS, 40 * width), replace=False)]
+    if len(points) > (enough := max(_ROWS, _ENOUGH_A_COLUMN * width)):
+        points = points[np.random.default_rng(0).choice(len(points), enough, replace=False)]
     count = len(points)
     half, floor = (count + width + 1) // 2, tied_variances(points) + 1e-9
 
@@ -79,14 +83,13 @@ def find_core(points: Floats) -> Core | None:
     starts = [nearest(squared_norms(points))]
     if count <= FEW_ROWS:  # among few rows the nearest half is often not the tightest
         rng = np.random.default_rng(0)
-        starts += [
-            rng.permutation(count) <= width for _ in range(min(_RANDOM_STARTS, 3 * count, 15 * width**2))
-        ]
+        more = min(_RANDOM_STARTS, _STARTS_A_ROW * count, _STARTS_A_PAIR * width**2)
+        starts += [rng.permutation(count) <= width for _ in range(more)]
     core = _unseen(min(map(concentrate, starts), key=lambda core: np.linalg.slogdet(core.covariance)[1]))
     for _ in range(2):
         middle = np.median(core.distances)
         if count <= FEW_ROWS:
-            limit = middle * (1 + 4 / np.sqrt(width))
+            limit = middle * (1 + _GROWTH / np.sqrt(width))
         else:
             limit = min([tail_limit(core.distances), *valleys(core.distances)])
         core = _unseen(fit(core.distances <= max(limit, middle)))
@@ -94,5 +97,5 @@ def find_core(points: Floats) -> Core | None:
 
 
 def _unseen(core: Core) -> Core:
-    leverage = np.where(core.members, core.distances / np.count_nonzero(core.members), 0)
-    return core._replace(distances=core.distances / np.maximum(1 - leverage, 0.01))
+    unseen = held_out(core.distances, int(np.count_nonzero(core.members)))
+    return core._replace(distances=np.where(core.members, unseen, core.distances))

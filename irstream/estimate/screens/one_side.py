@@ -7,14 +7,17 @@ import math
 import numpy as np
 
 from irstream.estimate.loop import Run
-from irstream.estimate.screens.stage import Proposal, Stage
+from irstream.estimate.screens.state import Proposal, State
 from irstream.model.rule import Projection
+from irstream.model.tails import EXCESS_DIRECTIONS
 from irstream.solvers.spectrum import leading
 
 _LOPSIDED = 0.7  # of the solver's trimmed rows on one side. Good rows give a half
+_FEWEST = 10  # trimmed rows that can show a side
+_NEAREST = 1.5  # standard deviations, within which a cut would take too many good rows
 
 
-def one_side(stage: Stage, run: Run) -> Proposal | None:
+def one_side(state: State, run: Run) -> Proposal | None:
     """A cut on one side alone, where the solver's trimmed rows lie mostly on that side.
 
     The solver trims both tails alike. When the bad rows overlap the good, that wastes good rows on the far
@@ -22,12 +25,12 @@ def one_side(stage: Stage, run: Run) -> Proposal | None:
     """
     if run.solution is None:
         return None
-    cloud, noise = stage.cloud, stage.noise
+    cloud, noise = state.cloud, state.noise
     trimmed, mean, target = 1 - run.solution.weights, run.moments.mean, run.problem.target
-    values, vectors = leading(cloud.total.covariance - target, 12)
+    values, vectors = leading(cloud.total.covariance - target, EXCESS_DIRECTIONS)
     span = vectors[:, values > noise]
     axis = span @ (span.T @ (cloud.total.mean - mean))
-    if trimmed.sum() < 10 or not axis.any():
+    if trimmed.sum() < _FEWEST or not axis.any():
         return None
     axis /= np.linalg.norm(axis)
     along = cloud.points @ axis - mean @ axis
@@ -36,7 +39,7 @@ def one_side(stage: Stage, run: Run) -> Proposal | None:
     ordered, counts = np.sort(along), np.arange(1, len(along) + 1)
     variances = (ordered**2).cumsum() / counts - (ordered.cumsum() / counts) ** 2
     goal = float(axis @ target @ axis)
-    edges = ordered[(variances <= goal) & (ordered >= 1.5 * math.sqrt(max(goal, 0)))]
+    edges = ordered[(variances <= goal) & (ordered >= _NEAREST * math.sqrt(max(goal, 0)))]
     if not len(edges) or edges[-1] == ordered[-1]:
         return None
     edge = (edges[-1] + ordered[ordered > edges[-1]][0]) / 2

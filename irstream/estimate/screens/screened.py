@@ -16,11 +16,12 @@ from irstream.solvers import Cloud
 _S = TypeVar("_S", bound=Score | RowScore)
 _TIE = 1e-6  # scores this close, relatively, are not cut apart
 _RAMP = 1e-12  # so short that the solver's cut gives way entirely before a screen is eased at all
+_ERRORS = 4  # standard errors by which a sample's count of bad rows may exceed its table's
 
 
 def allowance(rows: float, whole: bool) -> float:
     """A count of rows, with room for the chance by which a sample differs from its table."""
-    return rows + (0 if whole else 4 * math.sqrt(rows) + 4)
+    return rows + (0 if whole else _ERRORS * (math.sqrt(rows) + 1))
 
 
 class Screened:

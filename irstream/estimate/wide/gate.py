@@ -10,6 +10,7 @@ import numpy as np
 from irstream.arrays import Floats
 from irstream.estimate.wide.projection import PEAK, PLACE, RESIDUE, Projection
 from irstream.estimate.wide.pursuit import Clusters, find_clusters
+from irstream.model.column import MEDIAN_OFFSET
 
 # Robust standard deviations of a logarithm. A peak is an extreme value, so its own tail is the longer.
 _RESIDUE_REACH, _PEAK_REACH = 6.0, 8.0
@@ -41,7 +42,7 @@ class Gate:
         """From the outlines of a sample of a table's used rows."""
         logs = _logs(outlines)
         usual = np.median(logs, axis=0)
-        spread = 1.4826 * np.median(np.abs(logs - usual), axis=0)
+        spread = np.median(np.abs(logs - usual), axis=0) / MEDIAN_OFFSET
         # The units and patterns fit the table's own rows a little better than they will fit new ones.
         unseen = (outlines.shape[1] + 3) / rows
         reach = (

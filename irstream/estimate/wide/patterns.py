@@ -29,6 +29,7 @@ _SETTLED = 0.95  # the share of each pattern that the step before must have foun
 _LEAST_NOISE = 0.02  # of a column's variance. Less is within the error of what the patterns explain
 _ROUNDING = 1e-12  # a square that is smaller, relatively, is only the rounding of float32
 _COLUMNS_AT_ONCE = 8192  # that are copied as float64
+_NEW_IN_BASIS, _NEW_PATTERN = 1e-4, 0.1  # how much of a direction must be new, for it to join each
 
 
 class Patterns(NamedTuple):
@@ -100,7 +101,7 @@ def find_patterns(
     level = (squares >= min(squares.max(), _ROUNDING)).astype(np.float32)
     level /= math.sqrt(level.sum())
     for _ in range((_MOST_STEPS if held else _steps(rows, width, count)) - 1):
-        basis = _with(_orthonormal(products.image, count), level, 1e-4)
+        basis = _with(_orthonormal(products.image, count), level, _NEW_IN_BASIS)
         products = yield Multiply(units, basis, survey)
     shared, unexplained = _shared(basis, products, rows)
     within = _products(shared, basis)
@@ -108,7 +109,7 @@ def find_patterns(
     if settled and len(shared):
         left, _, right = np.linalg.svd(within, full_matrices=False)
         shared = (left @ right).astype(np.float32) @ basis
-    directions = _with(shared, level, 0.1)
+    directions = _with(shared, level, _NEW_PATTERN)
     patterns = Patterns(units, directions, unexplained)
     if not settled:
         return patterns, None

@@ -21,6 +21,7 @@ _FEWEST = 5  # rows of a cluster
 _ROWS_PER_PATTERN = 3  # with fewer, any rows can be set apart
 _CHOSEN = 5.0  # times what chance gives. A search of honest weather finds up to three times as much
 _APART = 10.0  # standard deviations. Nearer clusters may be honest regimes, and are left to the estimator
+_ELSEWHERE = np.arange(1, 10) * 0.618 % 1  # shifts by the golden ratio, which no season repeats
 
 
 class Clusters(NamedTuple):
@@ -73,7 +74,7 @@ def _by_chance(white: Floats, cluster: Mask) -> float:
     Any few rows lie apart along some mix of many patterns, and a stretch of a slow series far more so.
     """
     rows, share = np.flatnonzero(cluster), cluster.mean()
-    shifts = (np.arange(1, 10) * 0.618 % 1 * len(white)).astype(int)
+    shifts = (_ELSEWHERE * len(white)).astype(int)
     squares = squared_norms(np.array([white[(rows + shift) % len(white)].mean(0) for shift in shifts]))
     explained = min(float(np.median(squares)) * share / (1 - share), 1 - 1e-9)
     return float(explained / (1 - explained) / share / (1 - share))

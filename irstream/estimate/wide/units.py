@@ -10,13 +10,13 @@ import numpy as np
 
 from irstream.arrays import Floats, Mask
 from irstream.model.blame import RARE
+from irstream.model.column import MEDIAN_OFFSET
 from irstream.model.frame import Frame
 from irstream.model.gaps import Admission
 from irstream.model.units import constant_scales
 
 ROUGH_ROWS = 127  # a first guess is all that they are for
 _TILE_CELLS = 2**23  # worked on at once: more are quicker, and take more memory
-_QUARTILE = 0.6745  # a standard normal value's median size
 _FARTHEST = 1e30  # standard deviations: a peak is capped within the range of float32
 
 
@@ -52,7 +52,7 @@ class Units:
         np.abs(ordered, out=ordered).sort()
         # Ties with the median are passed over, or a mostly zero column would have no scale.
         ties = np.count_nonzero(ordered == 0, axis=1)
-        scale = ordered[columns, np.maximum(ties + counts - 1, 0) // 2].astype(float) / _QUARTILE
+        scale = ordered[columns, np.maximum(ties + counts - 1, 0) // 2].astype(float) / MEDIAN_OFFSET
         anchor, known = np.nan_to_num(anchor), (scale > 0) & (scale < np.inf)
         # A column that these rows show nothing of is taken to be like the others.
         usual = np.median(scale[known]) if known.any() else 0.0

@@ -30,7 +30,7 @@ class RowProposal(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
+class State:
     """Where a search stands.
 
     Attributes:
