@@ -152,9 +152,15 @@ class Movement:
         return self.baseline.covariance / self.units / self.units[:, None]
 
 
-def was_and_is(figure: str, usual: tuple[Floats, Floats], now: Floats, column: int) -> str:
+def was_and_is(figure: str, centre: Floats, usual: tuple[Floats, Floats], now: Floats, column: int) -> str:
     """Such as "the mean was expected between 3 and 9, and is 31", with digits to show the differences."""
     low, high, value = float(usual[0][column]), float(usual[1][column]), float(now[column])
+    if low < value < high:  # only a baseline that is too short lets such a change be reported
+        was, now_is = (to_precision(one, abs(value - centre[column])) for one in (centre[column], value))
+        return (
+            f"the {figure} was {was}, and is {now_is}. Parts of the baseline differ as much, and it is too "
+            "short to show whether whole batches do"
+        )
     step = min(10 * (high - low) or np.inf, abs(value - (low + high) / 2))
     first, second, third = (to_precision(number, step) for number in (low, high, value))
     before = first if first == second else f"expected between {first} and {second}"

@@ -73,11 +73,16 @@ class Variation(NamedTuple):
     course: Course
 
     def at(self, rows: int) -> tuple[Wander, float]:
-        """For stretches of so many rows, and how many show it. Beyond `lengths` it is held level."""
+        """For stretches of so many rows, and how many show it.
+
+        Beyond `lengths` it is held level. But a stretch as long as the whole is no narrower than the whole.
+        """
         place = float(np.interp(np.log(rows), np.log(self.lengths), np.arange(len(self.lengths))))
         weights = np.maximum(1 - np.abs(np.arange(len(self.lengths)) - place), 0)
         count = self.rows / np.clip(rows, self.lengths[0], self.lengths[-1])
-        return Wander(*(table @ weights for table in self.wander)), max(float(count), _FEWEST_STRETCHES)
+        wander = Wander(*(table @ weights for table in self.wander))
+        part = np.interp(np.log(rows), np.log([self.lengths[-1], self.rows]), [1, 0])
+        return wander._replace(narrowing=part * wander.narrowing), max(float(count), _FEWEST_STRETCHES)
 
     def take(self, positions: Sequence[int]) -> Variation:
         """That of only these columns."""

@@ -36,7 +36,7 @@ def find(batch: Batch, earlier: Sequence[Finding]) -> Iterator[Finding]:
         amount = "" if movement.constant[at] else f" by {number(sizes[at], 3)} standard deviations"
         return (
             f"All rows of {estimate.columns[at]!r} have moved {'up' if moves[at] > 0 else 'down'}{amount}: "
-            + was_and_is("mean", movement.usual_means, estimate.mean, at)
+            + was_and_is("mean", movement.expectation.mean.centre, movement.usual_means, estimate.mean, at)
         )
 
     found = list(

@@ -46,7 +46,8 @@ def find(batch: Batch, earlier: Sequence[Finding]) -> Iterator[Finding]:
             return f"{subject} vary, and were constant in the baseline"
         if same[at]:
             return f"{subject} are all the same, and varied in the baseline"
-        change = was_and_is("standard deviation", movement.usual_deviations, movement.deviations, at)
+        figures = (movement.expected_deviations, movement.usual_deviations, movement.deviations)
+        change = was_and_is("standard deviation", *figures, at)
         way = "more" if movement.ratios[at] > 1 else "less"
         return f"{subject} vary {number(sizes[at], 2)} times {way}: {change}"
 
