@@ -1,4 +1,4 @@
-"""Dask clusters: join one, start one on this machine, and wait for its work without ever hanging."""
+"""Dask clusters: join one, or start one on this machine."""
 
 from __future__ import annotations
 
@@ -7,25 +7,22 @@ import os
 import re
 import signal
 import sys
-import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from multiprocessing import resource_tracker
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from irstream import __version__
+from irstream.engine.waiting import ANSWER_SECONDS, WAIT_SETTING, address_of, first_result, patience
 from irstream.errors import ClusterError, InputError
 from irstream.storage import redact
 
 if TYPE_CHECKING:
-    from distributed import Client, Future
+    from distributed import Client
 
-_WAIT_SETTING, _WAIT_SECONDS = "irstream.wait", 30.0
-_POLL_SECONDS = 0.5  # between looks at the progress and at the workers
-_ANSWER_SECONDS = 5  # that one request to the scheduler may take
 # Workers take seconds to start, in which threads make several passes over so many cells.
 _CELLS_WORTH_WORKERS = 50_000_000
 _ADDRESS = re.compile(r"(\w+://)?(\[[\w:.%]+\]|[\w.-]+):\d{1,5}/?|(?!tcp|tls)\w+://[^\s@]+")
@@ -84,7 +81,7 @@ def on_cluster(scheduler: str | None, workers: int | None, wait: float | None = 
 
     check_cluster(scheduler, workers)
     with (
-        dask.config.set({} if wait is None else {_WAIT_SETTING: wait}),
+        dask.config.set({} if wait is None else {WAIT_SETTING: wait}),
         _started(workers) if scheduler is None else _joined(scheduler) as client,
         # A client that loses its scheduler stops being the default, and the run would go on in this process.
         client.as_current(),
@@ -92,63 +89,16 @@ def on_cluster(scheduler: str | None, workers: int | None, wait: float | None = 
         yield
 
 
-def first_result(
-    client: Client,
-    submit: Callable[[], Sequence[Future]],
-    report: Callable[[int], None] = lambda done: None,
-) -> Any:
-    """Submit futures and give the first one's result. Meanwhile `report` hears how many others are done."""
-    from concurrent.futures import CancelledError
-
-    from distributed import KilledWorker, wait
-    from distributed.client import ClosedClientError
-    from distributed.comm import CommClosedError
-
-    scheduler = f"the Dask scheduler at {_address(client)}"
-    futures: Sequence[Future] = ()
-    try:
-        futures, staffed = submit(), time.monotonic()
-        while not futures[0].done():
-            with suppress(TimeoutError):
-                wait(futures[0], timeout=_POLL_SECONDS)
-                break
-            report(sum(future.done() for future in futures[1:]))
-            workers = _count_workers(client)
-            if workers:
-                staffed = time.monotonic()
-            elif time.monotonic() - staffed > _patience():
-                fault = "No answer from" if workers is None else "No workers at"
-                remedy = "Check that it is running" if workers is None else "Start some, or raise --wait"
-                raise ClusterError(f"{fault} {scheduler} for {_patience():g} seconds. {remedy}.")
-        return futures[0].result()
-    except KilledWorker:
-        raise ClusterError(
-            f"One block killed several workers of {scheduler}. "
-            "Give the workers more memory, or the data smaller chunks."
-        ) from None
-    except (CancelledError, CommClosedError, ClosedClientError):
-        raise ClusterError(f"Lost {scheduler}. Check that it is running, then run again.") from None
-    except RuntimeError as error:
-        if "deserialization of the task graph" not in str(error):
-            raise
-        raise ClusterError(
-            f"The work cannot be loaded by {scheduler}. Install the same irstream and Dask there as here."
-        ) from None
-    finally:
-        for future in futures:
-            future.release()
-
-
 @contextmanager
 def _joined(address: str) -> Iterator[Client]:
     from distributed import Client
 
     try:
-        client = Client(address, timeout=_patience(), name="irstream")
+        client = Client(address, timeout=patience(), name="irstream")
     except (OSError, RuntimeError, TypeError, ValueError) as error:  # the last three, for TLS settings
         cause = " ".join(redact(error.__cause__ or error).rpartition(">: ")[2].split()).rstrip(".")
         raise ClusterError(
-            f"Cannot reach the Dask scheduler at {redact(address)} within {_patience():g} seconds: "
+            f"Cannot reach the Dask scheduler at {redact(address)} within {patience():g} seconds: "
             f"{cause or 'no answer'}. Check the address, that it is running, and Dask's TLS settings."
         ) from None
     try:
@@ -156,7 +106,7 @@ def _joined(address: str) -> Iterator[Client]:
         yield client
     finally:
         with suppress(OSError):  # a scheduler that has hung must not hang this process too
-            client.close(timeout=_ANSWER_SECONDS)
+            client.close(timeout=ANSWER_SECONDS)
 
 
 @contextmanager
@@ -214,27 +164,6 @@ def _check_workers(client: Client) -> None:
         theirs = "none"
     if theirs != __version__:
         raise ClusterError(
-            f"This is irstream {__version__}, and a worker of the Dask scheduler at {_address(client)} has "
+            f"This is irstream {__version__}, and a worker of the Dask scheduler at {address_of(client)} has "
             f"{theirs}. Install the same version on the scheduler and on every worker."
         )
-
-
-def _count_workers(client: Client) -> int | None:
-    """None if the scheduler does not answer."""
-    if client.scheduler is None:
-        return None
-    try:
-        return len(client.nthreads(callback_timeout=_ANSWER_SECONDS))
-    except (OSError, RuntimeError):
-        return None
-
-
-def _address(client: Client) -> str:
-    # A closed client forgets its scheduler, though not what it was started with.
-    return redact(client.scheduler.address if client.scheduler else client._start_arg)
-
-
-def _patience() -> float:
-    import dask
-
-    return float(dask.config.get(_WAIT_SETTING, _WAIT_SECONDS))

@@ -10,7 +10,8 @@ import pandas as pd
 
 from irstream.arrays import Floats, Integers
 from irstream.engine.blas import one_blas_thread
-from irstream.engine.cluster import client_for, first_result
+from irstream.engine.cluster import client_for
+from irstream.engine.waiting import first_result
 from irstream.table.labels import coded
 from irstream.table.rows import Cells, Rows
 

@@ -8,7 +8,8 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from irstream.engine.blas import one_blas_thread
-from irstream.engine.cluster import client_for, first_result
+from irstream.engine.cluster import client_for
+from irstream.engine.waiting import first_result
 from irstream.observer import observer
 
 T = TypeVar("T")

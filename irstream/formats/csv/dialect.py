@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -12,32 +11,23 @@ from typing import NamedTuple
 
 from irstream import storage
 from irstream.errors import InputError
+from irstream.formats.csv.encoding import find_encoding, repair
 from irstream.formats.csv.head import Line
 from irstream.formats.csv.header import find_header
 from irstream.formats.csv.origin import CsvOrigin
-from irstream.formats.csv.records import open_bytes, open_lines, records, repair
+from irstream.formats.csv.records import open_bytes, open_lines, records
 from irstream.formats.decoding.spellings import decimal_votes, is_number
 from irstream.table.columns import no_rows
 from irstream.table.options import ReadOptions
 
 # In order of preference: a comma turns up inside cells far more often than a tab does.
 _DELIMITERS = "\t;|,"
-_BOMS = {
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 # How much of the start is judged. More tells dialects apart more surely, and slows the opening of each file.
 _HEAD_BYTES, _MOST_LINES = 2**16, 1000
 _FEWEST_LINES, _WIDE_HEAD_BYTES = 12, 2**22  # long lines are read on, until there are so many or so much
 _MOST_REMARKS = 100_000  # lines, with blank ones and comments, after which the search for rows ends
 _CELLS_SCORED, _LINES_SCORED = 200, 100  # the first cells of the last lines, for each delimiter that is tried
 _TIE_LINES = 20  # that are looked at to choose between two delimiters
-# Binary files have more than these shares of control characters or of NULs. UTF-16 is half NULs.
-_MOST_CONTROLS, _MOST_NULS = 0.02, 0.7
-_ONE_SIDED = 4  # UTF-16 has a NUL in over one byte of so many, nearly all on the even or on the odd places
 
 
 class _Candidate(NamedTuple):
@@ -89,23 +79,6 @@ def sniff(location: str, compression: str | None, options: ReadOptions) -> tuple
         skip_lines=layout.skip_lines,
         preamble="".join([*skipped, *head][: layout.skip_lines]),
     ), layout.warnings
-
-
-def find_encoding(head: bytes, given: str | None, source: str) -> str:
-    """The encoding of a text that begins with these bytes."""
-    marked = next((name for mark, name in _BOMS.items() if head.startswith(mark)), None)
-    if marked or given:
-        return marked or str(given)
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / _ONE_SIDED > _ONE_SIDED * min(even, odd):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    controls = len(re.findall(rb"[\x01-\x08\x0e-\x19]", head))
-    if controls > len(head) * _MOST_CONTROLS or even + odd > len(head) * _MOST_NULS:
-        raise InputError(
-            f"{source} is not a Zarr store, a Parquet file or delimited text. Convert it to one of these or, "
-            "if it is text, name its encoding with --encoding."
-        )
-    return "utf-8"
 
 
 def _head(origin: CsvOrigin, skip: int) -> tuple[list[str], list[str]]:

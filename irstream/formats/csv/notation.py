@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
+from irstream.formats.csv.encoding import repair
 from irstream.formats.csv.origin import CsvOrigin
-from irstream.formats.csv.records import Record, records, repair
+from irstream.formats.csv.records import Record, records
 from irstream.formats.csv.stretches import Batch, Stretch, csv_batches, texts_of
 from irstream.formats.split import note_names
 from irstream.text.safety import spreadsheet

@@ -13,8 +13,9 @@ import pyarrow.compute as pc
 from irstream.arrays import Floats
 from irstream.engine.jobs import side_by_side
 from irstream.errors import InputError
+from irstream.formats.csv.encoding import repair, repair_note
 from irstream.formats.csv.origin import CsvOrigin
-from irstream.formats.csv.records import Record, repair, repair_note
+from irstream.formats.csv.records import Record
 from irstream.formats.csv.stretches import BATCH_ROWS, Batch, Stretch
 from irstream.formats.csv.totals import adds_up, total_rows
 from irstream.formats.decoding.text_columns import TextColumn

@@ -19,10 +19,6 @@ from irstream.formats.source import zip_contents
 LONGEST_LINE = 2**26  # characters. It bounds the memory that a missing line end or quote can take
 BLANK = ' \t\r\n\0\x1a\xa0"'
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"|([^ \t\r\n]+)')
-# Bytes that were not valid in the file's encoding, read as Windows would in Western Europe.
-_STRAY_BYTES = {
-    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
-}
 
 
 class Record(NamedTuple):
@@ -146,19 +142,6 @@ def within_limit(lines: Iterable[str], origin: CsvOrigin, before: int = 0) -> It
                 f"{LONGEST_LINE:,} characters. Check its line ends, or save the table as Parquet."
             )
         yield line
-
-
-def repair(text: str) -> str:
-    """The text with a letter for each byte that its encoding did not know."""
-    return text if text.isascii() else text.translate(_STRAY_BYTES)
-
-
-def repair_note(source: str, encoding: str) -> str:
-    """The warning for a file in which `repair` has changed something."""
-    return (
-        f"{source} is not valid {encoding}, so its other bytes are read as cp1252. "
-        "If names or labels look wrong, set --encoding."
-    )
 
 
 class _Feed:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -11,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from irstream.errors import InputError
-from irstream.formats.grid.variables import Variable, default_dims, without
+from irstream.formats.grid.names import Placed, column_names, ticks_of
+from irstream.formats.grid.variables import Variable, default_dims
 from irstream.table import columns
 from irstream.table.options import ReadOptions
 from irstream.table.origin import Origin
@@ -100,8 +100,8 @@ def lay_out(
     widths = [variable.width(axis) for variable, axis in placed]
     if (options.columns is None and not options.exclude) or sum(widths) > _MOST_NAMES:
         columns.check_width(sum(widths) - (options.by is not None and label is None), source)
-    ticks = _ticks(placed, variables)
-    names, named = _column_names(placed, ticks)
+    ticks = ticks_of(placed, variables)
+    names, named = column_names(placed, ticks)
     choice = columns.choose_columns(names, {}, replace(options, by=None) if label else options, source)
     parts = _parts(placed, widths, choice.positions)
     by = None if choice.by is None else _parts(placed, widths, [choice.by])[0]
@@ -184,9 +184,7 @@ def _data_variables(
     return [variable for variable in data if not reasons[variable.name]], left_out
 
 
-def _place(
-    data: list[Variable], left_out: dict[str, str], options: ReadOptions, source: str
-) -> list[tuple[Variable, int]]:
+def _place(data: list[Variable], left_out: dict[str, str], options: ReadOptions, source: str) -> Placed:
     """Each variable that runs along the rows, with that axis."""
     found = listing(map(_describe, data))
     dimension = data[0].dims[0] if options.dimension is None else str(options.dimension)
@@ -206,7 +204,7 @@ def _place(
     return placed
 
 
-def _parts(placed: list[tuple[Variable, int]], widths: list[int], positions: list[int]) -> tuple[Part, ...]:
+def _parts(placed: Placed, widths: list[int], positions: list[int]) -> tuple[Part, ...]:
     starts, wanted = np.cumsum([0, *widths]), np.array(positions)
     owners = np.searchsorted(starts, wanted, side="right") - 1
     targets = {owner: np.flatnonzero(owners == owner) for owner in np.unique(owners)}
@@ -214,58 +212,6 @@ def _parts(placed: list[tuple[Variable, int]], widths: list[int], positions: lis
         Part(placed[owner][0], placed[owner][1], wanted[at] - starts[owner], at)
         for owner, at in targets.items()
     )
-
-
-def _ticks(placed: list[tuple[Variable, int]], variables: Sequence[Variable]) -> dict[str, list[str]]:
-    sides = {
-        side
-        for one, axis in placed
-        for side in zip(without(one.dims, axis), one.column_shape(axis), strict=True)
-    }
-    return {
-        one.name: list(map(_tick, one.decode(one.array[...])))
-        for one in variables
-        if one.dims == (one.name,) and (one.name, *one.array.shape) in sides
-    }
-
-
-def _column_names(
-    placed: list[tuple[Variable, int]], ticks: Mapping[str, list[str]]
-) -> tuple[list[str], bool]:
-    names: list[str] = []
-    for variable, axis in placed:
-        cells = _cell_names(variable, axis, ticks)
-        if len(variable.dims) == 1 and variable.name:
-            names.append(variable.name)
-        elif len(placed) > 1:
-            names += [f"{variable.name}[{cell}]" for cell in cells or range(variable.width(axis))]
-        elif cells is None:
-            return list(map(str, range(variable.width(axis)))), False
-        else:
-            names += cells
-    return columns.distinct(names), True
-
-
-def _cell_names(variable: Variable, axis: int, ticks: Mapping[str, list[str]]) -> list[str] | None:
-    dims, shape = without(variable.dims, axis), variable.column_shape(axis)
-    listed = variable.attrs.get("columns")
-    if isinstance(listed, list) and len(listed) == variable.width(axis):
-        return list(map(str, listed))
-    sides = list(zip(dims, shape, strict=True))
-    known = {dim: ticks[dim] for dim, length in sides if dim in ticks and len(ticks[dim]) == length}
-    if not known:
-        return None
-    texts = [known[dim] if dim in known else list(map(str, range(length))) for dim, length in sides]
-    if len(dims) == 1:
-        return texts[0]
-    axes = ([f"{dim}={text}" for text in row] for dim, row in zip(dims, texts, strict=True))
-    return list(map(" ".join, itertools.product(*axes)))
-
-
-def _tick(value: Any) -> str:
-    if isinstance(value, np.datetime64):
-        return str(np.datetime_as_string(value, "auto"))
-    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
 def is_unnamed(variable: Variable) -> bool:

@@ -6,8 +6,9 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
+from irstream.formats.csv.encoding import repair
 from irstream.formats.csv.origin import CsvOrigin
-from irstream.formats.csv.records import Record, open_lines, repair
+from irstream.formats.csv.records import Record, open_lines
 
 # What may stand around an object: joined files keep their byte-order marks, and RFC 7464 has a separator.
 PADDING = " \t\r\n\ufeff\x1e\x1a\0\xa0"

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 
 from irstream import storage
 from irstream.errors import InputError
-from irstream.formats.csv.dialect import find_encoding
+from irstream.formats.csv.encoding import find_encoding, repair, repair_note
 from irstream.formats.csv.origin import CsvOrigin
-from irstream.formats.csv.records import Record, open_bytes, open_lines, repair, repair_note
+from irstream.formats.csv.records import Record, open_bytes, open_lines
 from irstream.formats.decoding.text_columns import TextColumn
 from irstream.formats.decoding.text_table import TextTable
 from irstream.formats.jsonl.batches import Batch

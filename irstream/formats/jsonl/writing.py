@@ -9,8 +9,9 @@ from functools import cached_property
 
 import pyarrow as pa
 
+from irstream.formats.csv.encoding import repair
 from irstream.formats.csv.notation import Notation
-from irstream.formats.csv.records import Record, repair
+from irstream.formats.csv.records import Record
 from irstream.formats.csv.stretches import Batch, batched
 from irstream.formats.jsonl.lines import PADDING, cells_of, json_rows
 from irstream.formats.split import note_names

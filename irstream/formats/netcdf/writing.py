@@ -19,8 +19,8 @@ from irstream.formats.netcdf.origin import NetCdfOrigin
 from irstream.formats.split import Split, note_names
 from irstream.formats.writer import Job, Writer, rewritten
 from irstream.storage.drafts import Draft
+from irstream.storage.scratch import scratch_folder
 from irstream.table.rows import Rows
-from irstream.table.spool import scratch_folder
 
 
 class FileWriter(Writer):
