@@ -14,10 +14,16 @@ from irstream.errors import InputError
 
 T = TypeVar("T")
 _ENVELOPE = ("format", "version", "checksum")
+_HASH_DIGITS = 16  # 64 bits: they guard against chance, and not against forgery
+
+
+def short_hash(text: str) -> str:
+    """A code for a text. Files and servers keep it, so it must stay the same in every release."""
+    return hashlib.sha256(text.encode()).hexdigest()[:_HASH_DIGITS]
 
 
 def _checksum(content: Mapping[str, Any]) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+    return short_hash(json.dumps(content, sort_keys=True))
 
 
 def encode(kind: str, version: int, content: Mapping[str, Any]) -> bytes:

@@ -123,7 +123,7 @@ class Narrowed(Statistic[T]):
         return self.statistic.label
 
     def block(self, cells: Cells, start: int) -> T:
-        return self.statistic.block(cells._replace(values=cells.values.take(self.positions, axis=1)), start)
+        return self.statistic.block(cells.only_columns(self.positions), start)
 
     def merge(self, left: T, right: T) -> T:
         return self.statistic.merge(left, right)

@@ -13,7 +13,7 @@ import xxhash
 from irstream.arrays import Floats
 from irstream.engine.blas import one_blas_thread
 from irstream.engine.trees import run_tree, with_collections
-from irstream.table.rows import Block, Cells, Rows
+from irstream.table.rows import Block, Cells, Rows, loaded
 
 T = TypeVar("T")
 
@@ -85,11 +85,11 @@ def _lazy(rows: Rows) -> list[Any]:
 
 
 def _map_block(function: Callable[[Floats], Any], source: Any, dtype: np.dtype[Any]) -> Any:
-    return np.asarray(function((source() if callable(source) else source).values), dtype)
+    return np.asarray(function(loaded(source).values), dtype)
 
 
 def _read_block(statistic: Statistic[T], source: Any, start: int, check: bool) -> tuple[T, int]:
-    cells = source() if callable(source) else source
+    cells = loaded(source)
     if check:  # the checksum needs the cells row by row, and the statistics are quicker so too
         cells = cells._replace(values=np.ascontiguousarray(cells.values))
     checksum = xxhash.xxh3_64_intdigest(cells.values.data, seed=start) if check else 0

@@ -8,7 +8,6 @@ among those that the program has already defined.
 from __future__ import annotations
 
 import base64
-import hashlib
 import json
 from collections import Counter
 from collections.abc import Iterator
@@ -16,6 +15,8 @@ from datetime import date, datetime
 from typing import Any
 
 import numpy as np
+
+from irstream.documents import short_hash
 
 
 class Unstorable(TypeError):
@@ -83,7 +84,7 @@ def from_json(stored: Any) -> Any:
 
 def digest(question: object) -> str:
     """A short name for a statistic or a source, which changes with any of its parts."""
-    return hashlib.sha256(json.dumps(_parts(question)).encode()).hexdigest()[:16]
+    return short_hash(json.dumps(_parts(question)))
 
 
 def _parts(value: Any) -> Any:

@@ -13,7 +13,7 @@ from irstream.engine.blas import one_blas_thread
 from irstream.engine.cluster import client_for
 from irstream.engine.waiting import first_result
 from irstream.table.labels import coded
-from irstream.table.rows import Cells, Rows
+from irstream.table.rows import Cells, Rows, loaded
 
 T = TypeVar("T")
 _PARTITION_CELLS = 2_000_000  # that one task gathers: more take memory, and fewer take more tasks
@@ -63,7 +63,7 @@ def map_gathered(
 
 
 def _frame(source: Any, start: int, codes: Mapping[Any, int]) -> pd.DataFrame:
-    cells = source() if callable(source) else source
+    cells = loaded(source)
     places, labels = coded(cells)
     group = np.array([codes.get(label, -1) for label in labels], np.int64)[places]
     wanted = np.flatnonzero(group >= 0)

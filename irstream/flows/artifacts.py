@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import re
-
 from prefect import get_run_logger
 from prefect.artifacts import create_markdown_artifact
 from prefect.runtime import deployment
 
-from irstream.flows.naming import slug
+from irstream.flows.naming import is_long_slug, slug
 from irstream.present.summaries import Summary
 from irstream.storage import Location
 from irstream.text.safety import markdown, printable
@@ -29,7 +27,7 @@ def publish(kind: str, data: Location, summary: Summary) -> None:
         *(f"**Warning:** {markdown(warning)}" for warning in summary.warnings),
     ]
     served = deployment.name or ""  # a second table of one name has a longer one
-    name = served if re.fullmatch(f"{slug(data)}-[0-9a-f]{{8}}", served) else slug(data)
+    name = served if is_long_slug(served, data) else slug(data)
     create_markdown_artifact("\n\n".join(filter(None, paragraphs)), key=f"irstream-{kind}-{name}")
 
 

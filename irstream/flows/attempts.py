@@ -6,7 +6,6 @@ store no result. So a run leaves a note in a label of its own, and a tag by whic
 
 from __future__ import annotations
 
-import hashlib
 import json
 from collections.abc import Iterator
 from typing import Any
@@ -17,6 +16,8 @@ from prefect.client.schemas.objects import FlowRun
 from prefect.client.schemas.sorting import FlowRunSort
 from prefect.context import FlowRunContext, TaskRunContext
 from prefect.exceptions import ObjectNotFound
+
+from irstream.documents import short_hash
 
 _LABEL = "irstream.note"
 
@@ -31,7 +32,7 @@ class Attempt:
         if task := TaskRunContext.get():  # a task that calls the flow has retries of its own
             self._counts[str(task.task_run.id)] = task.task_run.run_count
         name = json.dumps([str(runs[-1].id), *subject])
-        self._tag = f"irstream-{hashlib.sha256(name.encode()).hexdigest()[:16]}"
+        self._tag = f"irstream-{short_hash(name)}"
 
     def recall(self) -> Any:
         """The last note on the subject if an earlier attempt left it, or else None."""

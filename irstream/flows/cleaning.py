@@ -1,12 +1,12 @@
 """The ETL stage."""
 
-import hashlib
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import irstream
 from irstream import storage
+from irstream.documents import short_hash
 from irstream.errors import StorageError
 from irstream.flows.artifacts import publish
 from irstream.flows.attempts import Attempt
@@ -71,5 +71,5 @@ def _versions(places: list[str], options: StorageOptions) -> list[str | None]:
         filesystem, path = storage.locate(place, options)
         files = storage.retrying(partial(filesystem.find, path, detail=True), place, options)
         listed = repr(sorted((name, storage.version_of(details)) for name, details in files.items()))
-        versions.append(hashlib.sha256(listed.encode()).hexdigest()[:16] if files else None)
+        versions.append(short_hash(listed) if files else None)
     return versions

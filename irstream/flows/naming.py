@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import hashlib
 import re
 from pathlib import PurePosixPath
 
+from irstream.documents import short_hash
 from irstream.storage import Location, absolute, redact
 
 _LONGEST_SLUG = 60  # letters, so that a name stays readable in Prefect's lists
+_CODE_DIGITS = 8  # enough for the few tables that share a name
 
 
 def slug(data: Location) -> str:
@@ -20,4 +21,9 @@ def slug(data: Location) -> str:
 def long_slug(data: Location, variable: object = None) -> str:
     """The slug, with a code that tells apart tables of one name, and the variables of one store."""
     table = f"{redact(absolute(data)).rstrip('/')} {variable}"
-    return f"{slug(data)}-{hashlib.sha256(table.encode()).hexdigest()[:8]}"
+    return f"{slug(data)}-{short_hash(table)[:_CODE_DIGITS]}"
+
+
+def is_long_slug(name: str, data: Location) -> bool:
+    """Whether this is the `long_slug` of a table with the name of these data."""
+    return re.fullmatch(f"{slug(data)}-[0-9a-f]{{{_CODE_DIGITS}}}", name) is not None

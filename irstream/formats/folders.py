@@ -11,6 +11,7 @@ from urllib.parse import unquote
 from irstream import storage
 from irstream.errors import InputError, NotFoundError
 from irstream.formats.markers import committed
+from irstream.table.labels import WHOLE_NUMBER
 from irstream.text.wording import listing
 
 HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"  # the partition of rows without a key
@@ -105,4 +106,4 @@ def _partitions(names: Sequence[str]) -> list[dict[str, str | int | None]]:
 
 
 def _is_integer(text: str) -> bool:
-    return re.fullmatch(r"0|-?[1-9][0-9]{0,17}", text) is not None
+    return re.fullmatch(WHOLE_NUMBER, text) is not None

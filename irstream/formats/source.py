@@ -70,10 +70,7 @@ class Source:
         """The first bytes of a file. Anything else has none."""
         if self.kind != "file":
             return b""
-        with (
-            storage.decoding_errors(self.location, self.storage_options),
-            storage.open_file(self.location, self.storage_options) as file,
-        ):
+        with storage.open_to_decode(self.location, self.storage_options) as file:
             return file.read(_HEAD_BYTES)
 
     @property
@@ -86,10 +83,7 @@ class Source:
         """The files in a zip archive. Anything else has none."""
         if self.compression != "zip":
             return []
-        with (
-            storage.decoding_errors(self.location, self.storage_options),
-            storage.open_file(self.location, self.storage_options) as file,
-        ):
+        with storage.open_to_decode(self.location, self.storage_options) as file:
             return zip_contents(zipfile.ZipFile(file))
 
     @cached_property

@@ -23,7 +23,15 @@ from irstream.storage.publishing import (
     write_file,
     writing,
 )
-from irstream.storage.reading import describe, exists, open_file, read_file, version, version_of
+from irstream.storage.reading import (
+    describe,
+    exists,
+    open_file,
+    open_to_decode,
+    read_file,
+    version,
+    version_of,
+)
 from irstream.storage.retries import decoding_errors, pause_or_raise, retry_pauses, retrying, storage_errors
 from irstream.storage.secrets import redact, without_secrets
 
@@ -47,6 +55,7 @@ __all__ = [
     "locate",
     "make_parents",
     "open_file",
+    "open_to_decode",
     "pause_or_raise",
     "publish_file",
     "publish_folder",

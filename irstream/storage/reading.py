@@ -5,13 +5,15 @@ from __future__ import annotations
 import io
 import os
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import IO, Any
 
 from irstream.errors import NotFoundError
 from irstream.storage.filesystems import locate
 from irstream.storage.locations import Location, StorageOptions, is_http, is_local
-from irstream.storage.retries import retrying, storage_errors
+from irstream.storage.retries import decoding_errors, retrying, storage_errors
 from irstream.storage.scratch import scratch_errors, scratch_folder
 
 _WHOLE_DOWNLOAD_BYTES = 2**26  # a file on a web server of up to this size is fetched with one request
@@ -66,6 +68,13 @@ def open_file(location: Location, options: StorageOptions = None) -> IO[bytes]:
         file.close()
         return _download(location, options, details)
     return io.BufferedReader(_RetriedFile(file, location, options), _BUFFER_BYTES)
+
+
+@contextmanager
+def open_to_decode(location: Location, options: StorageOptions = None) -> Iterator[IO[bytes]]:
+    """A file, for a block whose failure to make sense of it is damage."""
+    with decoding_errors(location, options), open_file(location, options) as file:
+        yield file
 
 
 def _gives_parts(file: Any) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,7 +12,8 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from irstream.table import sizes
-from irstream.table.rows import Block, Cells
+from irstream.table.columns import Choice, no_numbers, no_rows
+from irstream.table.rows import Block, Cells, Rows
 from irstream.table.spool import Region, Spool
 
 _BLOCKS_IN_MEMORY = 2  # a larger table goes to the spool: slower to read, but flat in memory
@@ -29,7 +30,7 @@ class _Page(NamedTuple):
 
 
 class Collector:
-    """Takes batches of columns and gives blocks."""
+    """Takes batches of columns and gives `Rows`."""
 
     def __init__(self, width: int, dtype: np.dtype[Any], *, may_spool: bool = True) -> None:
         self._step = sizes.block_rows(width * dtype.itemsize)
@@ -41,11 +42,6 @@ class Collector:
         self._pages: list[_Page] = []
         self._spool: Spool | None = None
         self.size = 0
-
-    @property
-    def in_memory(self) -> bool:
-        """Whether nothing went to the spool."""
-        return self._spool is None
 
     def add(self, columns: Sequence[NDArray[np.floating]], labels: pa.Array | None) -> None:
         """Append rows."""
@@ -63,8 +59,26 @@ class Collector:
                 self._close_block()
         self.size += count
 
-    def blocks(self, kept: list[int], labeller: Labeller) -> tuple[Block, ...]:
-        """End the table, keeping the columns at these positions."""
+    def rows(
+        self,
+        names: Sequence[str],
+        choice: Choice,
+        reasons: Mapping[int, str],
+        labeller: Labeller,
+        source: str,
+        remedy: str = "",
+    ) -> Rows:
+        """End the table, without the chosen columns that have since shown `reasons` to be left out."""
+        if not self.size:
+            raise no_rows(source)
+        left_out = choice.left_out | {names[at]: reason for at, reason in sorted(reasons.items())}
+        kept = {index: names[at] for index, at in enumerate(choice.positions) if at not in reasons}
+        if not kept:
+            raise no_numbers(source, left_out, remedy)
+        blocks = self._blocks(list(kept), labeller)
+        return Rows(tuple(kept.values()), blocks, source, in_memory=self._spool is None, left_out=left_out)
+
+    def _blocks(self, kept: list[int], labeller: Labeller) -> tuple[Block, ...]:
         if self._filled:
             self._close_block()
         loads: list[tuple[int, Callable[[], Cells]]] = [

@@ -28,7 +28,8 @@ EMPTY = "no name and no values"
 EXCLUDED = "excluded"
 ON_REQUEST = (TEXT, ROW_NUMBERS, CATEGORIES, PARTITION, EMPTY)
 
-_INDEX_NAME = re.compile(r"Unnamed: 0(\.\d+)?|__index_level_\d+__|__null_dask_index__")
+UNNAMED = "Unnamed: "  # with its position, what pandas calls a column without a name
+_INDEX_NAME = re.compile(rf"{UNNAMED}0(\.\d+)?|__index_level_\d+__|__null_dask_index__")
 
 
 class Choice(NamedTuple):
@@ -122,6 +123,11 @@ def distinct(names: Iterable[str]) -> list[str]:
             taken.add(names[at])
         repeats.setdefault(name, 0)
     return names
+
+
+def all_named(names: Iterable[str]) -> tuple[str, ...]:
+    """Distinct names, with one made up for each that is empty."""
+    return tuple(distinct(name or f"{UNNAMED}{at}" for at, name in enumerate(names)))
 
 
 def match_columns(wanted: Sequence[str], available: Sequence[str]) -> list[int | None]:

@@ -15,6 +15,8 @@ from irstream.table.rows import Cells, Rows
 from irstream.text.wording import listing
 
 NO_LABEL = ""  # the name of the group of rows without a label
+# A text that is surely a number: it has no leading zero, as a postcode may, and it fits in 64 bits.
+WHOLE_NUMBER = r"^(0|-?[1-9][0-9]{0,17})$"
 
 
 def coded(cells: Cells) -> tuple[Integers, list[Any]]:

@@ -29,6 +29,17 @@ class Cells(NamedTuple):
     values: NDArray[np.floating]
     labels: NDArray[Any] | None = None
 
+    def only_rows(self, chosen: slice | NDArray[np.bool_]) -> Cells:
+        return Cells(self.values[chosen], None if self.labels is None else self.labels[chosen])
+
+    def only_columns(self, positions: Sequence[int] | NDArray[np.integer]) -> Cells:
+        return self._replace(values=self.values.take(positions, axis=1))
+
+
+def loaded(source: Callable[[], Cells] | Cells) -> Cells:
+    """A block's cells, within a task. It is given their loader, or else what Dask has computed."""
+    return source() if callable(source) else source
+
 
 class Sliced:
     """Loads a block from a source in which `read` can fetch any span of rows on its own."""
@@ -64,7 +75,7 @@ class Block(NamedTuple):
             offset = self.load.span.start
             cut = self._replace(load=Sliced(self.load.read, slice(offset + first, offset + last)))
         else:
-            cut = self.then(partial(_take_rows, slice(first, last)))
+            cut = self.then(partial(Cells.only_rows, chosen=slice(first, last)))
         return cut._replace(start=self.start + first, size=last - first)
 
 
@@ -122,7 +133,7 @@ class Rows:
         """Only the columns at these positions, in this order."""
         if list(positions) == list(range(len(self.columns))):
             return self
-        change = partial(_take_columns, np.asarray(positions))
+        change = partial(Cells.only_columns, positions=np.asarray(positions))
         return replace(
             self,
             columns=tuple(self.columns[position] for position in positions),
@@ -143,11 +154,3 @@ class Rows:
 
 def _load_and_change(load: Callable[[], Cells], change: Callable[[Cells], Cells]) -> Cells:
     return change(load())
-
-
-def _take_columns(positions: NDArray[np.integer], cells: Cells) -> Cells:
-    return cells._replace(values=cells.values.take(positions, axis=1))
-
-
-def _take_rows(span: slice, cells: Cells) -> Cells:
-    return Cells(cells.values[span], None if cells.labels is None else cells.labels[span])

@@ -14,7 +14,13 @@ from irstream.table.rows import Rows
 if TYPE_CHECKING:
     from irstream.formats.writer import Writer
 
-COMPRESSED = (".gz", ".bz2", ".xz", ".zst", ".zip")
+COMPRESSED = {
+    ".gz": "gzip",
+    ".bz2": "bz2",
+    ".xz": "xz",
+    ".zst": "zstd",
+    ".zip": "zip",
+}  # as fsspec names them
 
 
 class Csv(Format):

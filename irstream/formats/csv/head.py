@@ -12,7 +12,7 @@ from typing import NamedTuple
 from irstream.errors import InputError
 from irstream.formats.csv.records import Record
 from irstream.formats.decoding.spellings import is_missing, is_number, read_number
-from irstream.table.columns import distinct
+from irstream.table.columns import all_named
 from irstream.table.options import ReadOptions
 
 _ROWS_JUDGED = 50  # enough to outvote a few typos, and few enough to parse cell by cell
@@ -188,7 +188,7 @@ class Head:
                 )
             cells.insert(0, "")  # R writes no name above its row names
         cells += [""] * (self.width - len(cells))
-        return tuple(distinct(cell or f"Unnamed: {at}" for at, cell in enumerate(cells)))
+        return all_named(cells)
 
     def _named(self, line: Line) -> set[str]:
         """The distinct names that this line would give the numeric columns, were it one cell short or not."""

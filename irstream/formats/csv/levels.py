@@ -8,7 +8,7 @@ from itertools import takewhile
 
 from irstream.formats.csv.head import Head, Layout, Line, tidy
 from irstream.formats.decoding.spellings import is_missing
-from irstream.table.columns import distinct, joined
+from irstream.table.columns import all_named, joined
 
 _MOST_LEVELS = 6  # lines that are searched for such a header
 
@@ -38,7 +38,7 @@ class Levels:
             "--skip-lines and --header."
         )
         return Layout(
-            tuple(distinct(name or f"Unnamed: {at}" for at, name in enumerate(names))),
+            all_named(names),
             "".join(line.record.text for line in lines),
             lines[-1].last_line,
             [] if plain else [doubt],

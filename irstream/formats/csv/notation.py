@@ -14,6 +14,7 @@ from irstream.formats.csv.origin import CsvOrigin
 from irstream.formats.csv.records import Record, records
 from irstream.formats.csv.stretches import Batch, Stretch, csv_batches, texts_of
 from irstream.formats.split import note_names
+from irstream.table.columns import UNNAMED
 from irstream.text.safety import spreadsheet
 
 
@@ -42,7 +43,10 @@ class Notation:
         top, *levels = records(io.StringIO(origin.header, newline=""), origin)
         cells = top.split(origin.delimiter)
         # R's header is one cell short, and stays so: that is how readers know its row names.
-        row_names = origin.names[0].startswith("Unnamed: 0") and cells[0].strip() not in ("", origin.names[0])
+        row_names = origin.names[0].startswith(f"{UNNAMED}0") and cells[0].strip() not in (
+            "",
+            origin.names[0],
+        )
         padding = [self._empty] * (len(origin.names) - len(cells) - row_names)
         above, _, below = origin.preamble.rpartition(origin.header)
         names = note_names(self.taken or origin.names)

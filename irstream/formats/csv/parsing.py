@@ -20,6 +20,7 @@ from irstream.formats.csv.stretches import BATCH_ROWS, Batch, Stretch
 from irstream.formats.csv.totals import adds_up, total_rows
 from irstream.formats.decoding.text_columns import TextColumn
 from irstream.formats.decoding.text_table import TextTable
+from irstream.table.columns import UNNAMED
 
 # The text that is parsed side by side. More would keep more threads busy, and hold more memory.
 _WAVE_BYTES = 2**24
@@ -74,7 +75,7 @@ class Parser:
                 self._totals.append(last.batch[at].line)
                 values[:, at] = np.nan
             self._table.add(list(values), last.labels)
-            self.open_ended = not last.batch[-1].text.endswith(("\n", "\r"))
+            self.open_ended = not last.batch[-1].is_ended
 
     def notes(self, source: str) -> Iterator[str]:
         effects = {"more": "read as missing", "fewer": "their last cells are read as missing"}
@@ -164,7 +165,7 @@ class Parser:
 
     def _fit(self, row: list[str], line: int) -> list[str]:
         extra = any(cell.strip() for cell in row[self._width :])
-        if extra or any(not name.startswith("Unnamed: ") for name in self._origin.names[len(row) :]):
+        if extra or any(not name.startswith(UNNAMED) for name in self._origin.names[len(row) :]):
             kind = "more" if extra else "fewer"
             count, first = self._misfits.get(kind, (0, line))
             self._misfits[kind] = count + 1, first

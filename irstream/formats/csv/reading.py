@@ -12,6 +12,7 @@ from irstream.formats.csv.parsing import Parser
 from irstream.formats.csv.stretches import Batch, csv_batches
 from irstream.formats.csv.zeros import Zeros
 from irstream.formats.decoding.text_table import TextTable
+from irstream.table.columns import UNNAMED
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Rows
 
@@ -44,4 +45,4 @@ def parse_batches(
 
 def nameless(names: Sequence[str], has_header: bool) -> set[int]:
     """The columns whose names were made up."""
-    return {at for at, name in enumerate(names) if not has_header or name.startswith("Unnamed: ")}
+    return {at for at, name in enumerate(names) if not has_header or name.startswith(UNNAMED)}

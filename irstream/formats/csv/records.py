@@ -38,7 +38,17 @@ class Record(NamedTuple):
     @property
     def last_line(self) -> int:
         """The number of its last line."""
-        return self.line + len(re.findall(r"\r\n|\r|\n", self.text.rstrip("\r\n")))
+        return self.line + line_ends(self.text.rstrip("\r\n"))
+
+    @property
+    def is_ended(self) -> bool:
+        """Whether it has its line end, which the last one of a file may lack."""
+        return self.text.endswith(("\n", "\r"))
+
+
+def line_ends(text: str) -> int:
+    """How many a text has, of any kind."""
+    return len(re.findall(r"\r\n|\r|\n", text))
 
 
 def is_row(record: Record, origin: CsvOrigin) -> bool:
@@ -94,8 +104,7 @@ def open_bytes(origin: CsvOrigin) -> Iterator[IO[bytes]]:
     """The file's content, decompressed."""
     from fsspec.compression import compr
 
-    with storage.decoding_errors(origin.location, origin.storage_options), ExitStack() as stack:
-        file = stack.enter_context(storage.open_file(origin.location, origin.storage_options))
+    with storage.open_to_decode(origin.location, origin.storage_options) as file, ExitStack() as stack:
         if origin.compression == "zip":
             archive = stack.enter_context(zipfile.ZipFile(file))
             file = stack.enter_context(archive.open(zip_contents(archive)[0]))

@@ -15,6 +15,7 @@ import pyarrow as pa
 
 from irstream import storage
 from irstream.errors import InputError
+from irstream.formats.csv import COMPRESSED
 from irstream.formats.csv.notation import Notation
 from irstream.formats.csv.origin import CsvOrigin
 from irstream.formats.csv.records import open_bytes
@@ -24,7 +25,6 @@ from irstream.formats.writer import Job, Writer, rewritten
 from irstream.storage.drafts import Draft
 from irstream.table.rows import Rows
 
-_COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".xz": "xz", ".zst": "zstd", ".zip": "zip"}
 _PLAIN = (".csv", ".tsv", ".txt", ".json", ".jsonl", ".ndjson")
 _BIG_ENDIAN = {"utf-16": codecs.BOM_UTF16_BE, "utf-32": codecs.BOM_UTF32_BE}
 
@@ -79,7 +79,7 @@ def _open_text(origin: CsvOrigin, draft: Draft, name: str) -> Iterator[IO[str]]:
     from fsspec.compression import compr
 
     path, suffix = (f"{draft.path}/{name}", "") if name else (draft.path, draft.target.suffix)
-    compression = None if suffix in _PLAIN else _COMPRESSIONS.get(suffix, origin.compression)
+    compression = None if suffix in _PLAIN else COMPRESSED.get(suffix, origin.compression)
     with open_bytes(origin) as source:
         # Python would write these encodings in this machine's byte order.
         big_endian = origin.encoding in _BIG_ENDIAN and source.read(4).startswith(

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 
 from irstream import storage
 from irstream.formats.csv.origin import CsvOrigin
+from irstream.formats.csv.records import line_ends
 
 
 class Zeros:
@@ -20,7 +20,7 @@ class Zeros:
     def see(self, text: str, before: int) -> None:
         """Look at a text that has so many lines `before` it."""
         if self._line is None and self._origin.delimiter != "\0" and (at := text.find("\0")) >= 0:
-            self._line = before + 1 + len(re.findall(r"\r\n|\r|\n", text[:at]))
+            self._line = before + 1 + line_ends(text[:at])
 
     def notes(self) -> Iterator[str]:
         if self._line is not None:

@@ -150,7 +150,7 @@ class _Finished:
 
     def __iter__(self) -> Iterator[Batch]:
         for batch in csv_batches(self._origin, self.zeros):
-            self.held_back = self._waits and not batch[-1].text.endswith(("\n", "\r"))
+            self.held_back = self._waits and not batch[-1].is_ended
             yield batch[:-1] if self.held_back else batch
             if self.held_back:
                 return

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,6 +17,7 @@ from irstream.formats.decoding.spellings import NO_LABEL
 from irstream.formats.decoding.text_columns import TextColumn, settle
 from irstream.table import columns
 from irstream.table.collecting import Collector
+from irstream.table.labels import WHOLE_NUMBER
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Rows
 
@@ -46,27 +48,21 @@ class TextTable:
         if labels is not None:
             labels = pc.utf8_trim_whitespace(labels)
             labels = pc.if_else(pc.is_in(pc.utf8_lower(labels), pa.array(NO_LABEL)), None, labels)
-            whole = pc.match_substring_regex(labels, r"^(0|-?[1-9]\d{0,17})$")
+            whole = pc.match_substring_regex(labels, WHOLE_NUMBER)
             self._integer_labels &= pc.all(whole).as_py() is not False
         self._collector.add(values, labels)
 
     def rows(self, texts: Mapping[int, TextColumn], remedy: str, nameless: Collection[int] = ()) -> Rows:
         """End the table, given each chosen column's tally. `remedy` is for one without numbers."""
-        names, options, positions = self.names, self.options, self.choice.positions
-        if not self.size:
-            raise columns.no_rows(self.source)
+        options = self.options
         reasons, notes = settle(texts, options, self.source, "line")
         for at, text in texts.items():
             if at in nameless and options.columns is None and not text.numbers + text.typos:
                 reasons[at] = columns.EMPTY
-        left_out = self.choice.left_out | {names[at]: reason for at, reason in sorted(reasons.items())}
-        kept = [index for index, at in enumerate(positions) if at not in reasons]
-        if not kept:
-            raise columns.no_numbers(self.source, left_out, remedy)
         missing = tuple(str(value).removesuffix(".0") for value in options.missing_values)
-        blocks = self._collector.blocks(kept, partial(_labels, missing, self._integer_labels))
-        chosen = tuple(names[positions[index]] for index in kept)
-        return Rows(chosen, blocks, self.source, True, self._collector.in_memory, left_out, tuple(notes))
+        labeller = partial(_labels, missing, self._integer_labels)
+        rows = self._collector.rows(self.names, self.choice, reasons, labeller, self.source, remedy)
+        return replace(rows, warnings=tuple(notes))
 
 
 def _labels(missing: Sequence[str], integers: bool, column: pa.ChunkedArray) -> NDArray[np.object_]:

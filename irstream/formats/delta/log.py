@@ -36,6 +36,7 @@ from irstream.storage.scratch import scratch_errors, scratch_folder
 from irstream.text.wording import listing
 
 LOG = "_delta_log"
+_LOG_FILE = re.compile(r"(\d{20})(\.checkpoint.*|\.json)")
 _READER_FEATURES = {
     "columnMapping",
     "deletionVectors",  # until a file has one
@@ -68,7 +69,7 @@ class Log:
         """Those that lead from that version to this one, or None if some have been cleaned up."""
         commits, options = [], self.snapshot.storage_options
         for number in range(version + 1, self.version + 1):
-            location = storage.below(self.location, f"{LOG}/{number:020}.json")
+            location = storage.below(self.location, commit_file(number))
             try:
                 with storage.decoding_errors(location, options):
                     lines = storage.read_file(location, options).splitlines()
@@ -98,6 +99,11 @@ class Log:
             if one["name"] in self.metadata.partition_columns
         }
         return DataFile(_location(self.location, entry["path"]), None, constants)
+
+
+def commit_file(version: int) -> str:
+    """The path, within a table, of the commit that makes this version."""
+    return f"{LOG}/{version:020}.json"
 
 
 def open_log(location: str, options: storage.StorageOptions) -> Log:
@@ -148,9 +154,7 @@ def _copy_log(log: str, copy: Path, options: storage.StorageOptions) -> None:
     with suppress(NotFoundError, ValueError, KeyError, TypeError):  # it is only a hint
         first = int(json.loads(storage.read_file(storage.below(log, "_last_checkpoint"), options))["version"])
     found = storage.entries(log, options)
-    versions = {
-        name: int(name[:20]) for name in found if re.fullmatch(r"\d{20}(\.checkpoint.*|\.json)", name)
-    }
+    versions = {name: int(match[1]) for name in found if (match := _LOG_FILE.fullmatch(name))}
     if not any(version == first and ".checkpoint" in name for name, version in versions.items()):
         first = 0
     names = [name for name, version in versions.items() if version >= first]

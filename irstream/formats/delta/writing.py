@@ -16,7 +16,7 @@ from deltalake.transaction import AddAction, create_table_with_add_actions
 
 from irstream import storage
 from irstream.errors import InputError
-from irstream.formats.delta.log import LOG, Log, scratch_table
+from irstream.formats.delta.log import Log, commit_file, scratch_table
 from irstream.formats.folders import HIVE_NULL
 from irstream.formats.lake.reading import open_snapshot
 from irstream.formats.parquet.origin import ParquetFile, ParquetOrigin
@@ -24,8 +24,6 @@ from irstream.formats.parquet.writing import ParquetWriter
 from irstream.formats.split import NOTES, note_names
 from irstream.storage.drafts import Draft
 from irstream.table.options import ReadOptions
-
-_FIRST_COMMIT = f"{LOG}/{0:020}.json"
 
 
 class DeltaWriter(ParquetWriter):
@@ -64,8 +62,8 @@ class DeltaWriter(ParquetWriter):
                 partition_by=self._log.metadata.partition_columns,
                 description=self._log.metadata.description,
             )
-            commit = (table / _FIRST_COMMIT).read_bytes()
-        storage.write_file(storage.below(draft.path, _FIRST_COMMIT), commit, draft.target.options)
+            commit = (table / commit_file(0)).read_bytes()
+        storage.write_file(storage.below(draft.path, commit_file(0)), commit, draft.target.options)
 
 
 def _own(metadata: Mapping[str, Any]) -> dict[str, Any]:
@@ -98,6 +96,6 @@ def _name(file: ParquetFile, number: int) -> str:
 
 def _action(file: ParquetFile, draft: Draft, written_at: int) -> AddAction:
     location, options = storage.below(draft.path, file.name), draft.target.options
-    with storage.decoding_errors(location, options), storage.open_file(location, options) as opened:
+    with storage.open_to_decode(location, options) as opened:
         stats = json.dumps({"numRecords": pq.read_metadata(opened).num_rows})
         return AddAction(file.name, opened.seek(0, 2), _partition(file), written_at, True, stats)

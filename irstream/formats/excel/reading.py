@@ -19,7 +19,7 @@ from irstream.formats.csv.totals import MOST_TOTALS
 from irstream.formats.decoding.spellings import decimal_votes
 from irstream.formats.decoding.text_table import TextTable
 from irstream.formats.excel.workbook import load_sheet
-from irstream.table.columns import no_rows
+from irstream.table.columns import UNNAMED, no_rows
 from irstream.table.options import ReadOptions
 from irstream.table.origin import Origin
 from irstream.table.rows import Rows
@@ -95,7 +95,7 @@ def open_sheet(location: str, options: ReadOptions) -> Rows:
 
 def _table_width(names: Sequence[str], body: Sequence[tuple[int, list[Any]]]) -> int:
     """Past the last name, an empty column ends the table. People keep notes and sums beyond it."""
-    named = max((at + 1 for at, name in enumerate(names) if not name.startswith("Unnamed: ")), default=0)
+    named = max((at + 1 for at, name in enumerate(names) if not name.startswith(UNNAMED)), default=0)
     empty = (at for at in range(named, len(names)) if not any(_text(row[at]) for _, row in body))
     return next(empty, len(names)) if named else len(names)
 

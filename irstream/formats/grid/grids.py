@@ -64,6 +64,11 @@ class Grid:
     warnings: tuple[str, ...]
     ticks: Mapping[str, list[str]] = field(repr=False)
 
+    @property
+    def all_parts(self) -> tuple[Part, ...]:
+        """The parts, and that of the labels."""
+        return (*self.parts, self.by) if self.by else self.parts
+
     def rows(self, blocks: tuple[Block, ...], source: str, *, in_memory: bool = False) -> Rows:
         """The table, given its blocks."""
         return Rows(

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 from irstream.errors import InputError
 from irstream.formats.grid.grids import Grid, is_unnamed
+from irstream.formats.grid.maps import Box
 from irstream.formats.grid.variables import Variable, without
 from irstream.table import sizes
 
-Box = tuple[slice, ...]
 _TEXT_BYTES = 256  # a guess at a string of no fixed length
 
 

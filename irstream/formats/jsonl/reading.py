@@ -88,7 +88,7 @@ class _Scan:
         if not records:
             raise columns.no_rows(self._source)
         last = cells_of(records[-1].text)
-        if last is None and not records[-1].text.endswith(("\n", "\r")):
+        if last is None and not records[-1].is_ended:
             self.origin = replace(self.origin, open_ended=True)
         # One line that holds all of a table has its columns or rows within it.
         nested = any("." in key or type(value) is list for key, value in (last or {}).items())

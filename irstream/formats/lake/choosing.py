@@ -44,7 +44,7 @@ def chosen_rows(
 def _undeleted(file: DataFile, size: int, options: storage.StorageOptions) -> Mask:
     chosen = np.ones(size, bool)
     for location in file.deletes:
-        with storage.decoding_errors(location, options), storage.open_file(location, options) as opened:
+        with storage.open_to_decode(location, options) as opened:
             deleted = pq.read_table(opened, columns=["pos"], filters=[("file_path", "=", file.path)])
             chosen[deleted["pos"].to_numpy()] = False
     return chosen

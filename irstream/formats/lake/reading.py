@@ -119,5 +119,4 @@ def _narrowed(
 
 
 def _take(bits: Bits, cells: Cells) -> Cells:
-    chosen = np.unpackbits(bits, count=len(cells.values)).view(bool)
-    return Cells(cells.values[chosen], None if cells.labels is None else cells.labels[chosen])
+    return cells.only_rows(np.unpackbits(bits, count=len(cells.values)).view(bool))

@@ -71,7 +71,7 @@ def _open_variables(
     variables: Sequence[Variable], attrs: Mapping[str, Any] | None, options: ReadOptions, source: str
 ) -> Rows:
     grid = lay_out(variables, attrs, options, source)
-    arrays = [part.variable.array for part in (*grid.parts, *([grid.by] if grid.by else []))]
+    arrays = [part.variable.array for part in grid.all_parts]
     if any(getattr(array, "dask", None) is not None for array in arrays):
         from irstream.formats.memory.dask_arrays import dask_blocks
 

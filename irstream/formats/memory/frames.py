@@ -164,13 +164,6 @@ def _collect(
     for batch in batches:
         values = [arrow_floats(batch[at], texts.get(at), options, collector.size) for at in positions]
         collector.add(values, None if choice.by is None else plain_array(batch[choice.by]))
-    if not collector.size:
-        raise columns.no_rows(source)
     reasons, notes = settle(texts, options, source, "row")
-    left_out = choice.left_out | {names[at]: reason for at, reason in reasons.items()}
-    kept = [index for index, at in enumerate(positions) if at not in reasons]
-    if not kept:
-        raise columns.no_numbers(source, left_out)
-    blocks = collector.blocks(kept, partial(arrow_labels, missing=missing_labels(options)))
-    chosen = tuple(names[positions[index]] for index in kept)
-    return Rows(chosen, blocks, source, True, collector.in_memory, left_out, tuple(notes))
+    labeller = partial(arrow_labels, missing=missing_labels(options))
+    return replace(collector.rows(names, choice, reasons, labeller, source), warnings=tuple(notes))

@@ -28,8 +28,7 @@ def open_classic(location: str, options: storage.StorageOptions) -> Iterator[Any
     from scipy.io import netcdf_file
 
     with (
-        storage.decoding_errors(location, options),
-        storage.open_file(location, options) as stream,
+        storage.open_to_decode(location, options) as stream,
         netcdf_file(stream, mmap=storage.is_local(location)) as file,
     ):
         yield file

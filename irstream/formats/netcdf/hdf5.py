@@ -57,8 +57,7 @@ def open_hdf5(location: str, options: storage.StorageOptions) -> Iterator[Any]:
     """The file, without a lock that would keep its writer out."""
     h5py = require("h5py")
     with (
-        storage.decoding_errors(location, options),
-        storage.open_file(location, options) as stream,
+        storage.open_to_decode(location, options) as stream,
         h5py.File(HeapGuard(stream), "r") as file,
     ):
         yield file

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from irstream.errors import InputError
-from irstream.formats.grid.members import Box
+from irstream.formats.grid.maps import Box
 from irstream.formats.netcdf.hdf5 import (
     BARE_DIMENSION,
     ELSEWHERE,

@@ -14,7 +14,8 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from irstream import storage
-from irstream.formats.grid.members import Box, Member, row_axis
+from irstream.formats.grid.maps import Box
+from irstream.formats.grid.members import Member, row_axis
 from irstream.formats.netcdf.origin import NetCdfOrigin
 from irstream.formats.split import Split, note_names
 from irstream.formats.writer import Job, Writer, rewritten

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from irstream.arrays import Mask
 from irstream.formats.grid.grids import GridOrigin
 
 
@@ -27,7 +28,7 @@ class ZarrOrigin(GridOrigin):
             absent = array.unwritten()
             if absent is None or not absent.any():
                 continue
-            bands = np.moveaxis(absent, part.axis, 0).reshape(absent.shape[part.axis], -1)
+            bands = in_bands(absent, part.axis)
             if not bands.all():  # a map tile that is all land is never written, in any band
                 bands = bands[:, ~bands.all(0)]
             edges = (
@@ -46,3 +47,8 @@ class ZarrOrigin(GridOrigin):
         """An append first lengthens the store, so new rows within its last chunk read as these."""
         variables = (part.variable for part in self.grid.parts)
         return [one.number(one.array.fill_value or 0) for one in variables]
+
+
+def in_bands(chunks: Mask, axis: int) -> Mask:
+    """One cell a chunk, laid out with a line for each band: the chunks that hold the same rows."""
+    return np.moveaxis(chunks, axis, 0).reshape(chunks.shape[axis], -1)

@@ -10,7 +10,6 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import zarr
 from zarr.abc.store import Store
 from zarr.core.sync import sync
@@ -23,7 +22,7 @@ from irstream.formats.grid.reading import grid_blocks
 from irstream.formats.grid.variables import Variable, default_dims, named_coordinates
 from irstream.formats.zarr.chunks import StoredArray
 from irstream.formats.zarr.guards import GuardedStore
-from irstream.formats.zarr.origin import ZarrOrigin
+from irstream.formats.zarr.origin import ZarrOrigin, in_bands
 from irstream.formats.zarr.stores import store_at
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Rows
@@ -154,8 +153,7 @@ def _fill_from_text(text: str) -> float:
 def _fill_warnings(grid: Grid, source: str) -> list[str]:
     """Warnings about zeros that count as missing, and about chunks that were never written."""
     notes = []
-    read = (*grid.parts, *([grid.by] if grid.by else []))
-    for part in {part.variable.name: part for part in read}.values():
+    for part in {part.variable.name: part for part in grid.all_parts}.values():
         variable, array = part.variable, part.variable.array
         subject = f"{source}/{variable.name}" if variable.name else source
         if variable.masks_zeros:
@@ -167,8 +165,7 @@ def _fill_warnings(grid: Grid, source: str) -> list[str]:
         if absent is None:
             notes.append(f"{subject} cannot be listed, so chunks that were never written go unnoticed.")
         elif absent.any():
-            bands = np.moveaxis(absent, part.axis, 0).reshape(absent.shape[part.axis], -1)
-            first = int(bands.any(axis=1).argmax()) * array.chunks[part.axis]
+            first = int(in_bands(absent, part.axis).any(axis=1).argmax()) * array.chunks[part.axis]
             notes.append(
                 f"{absent.sum():,} of the {absent.size:,} chunks of {subject} were never written (the first "
                 f"at row {first:,}) and are read as the fill value, {array.fill_value or 0}. Unless those "

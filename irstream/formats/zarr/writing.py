@@ -17,7 +17,8 @@ from zarr.storage import MemoryStore
 
 from irstream.arrays import Integers
 from irstream.formats.grid.grids import is_unnamed
-from irstream.formats.grid.members import Box, Member
+from irstream.formats.grid.maps import Box
+from irstream.formats.grid.members import Member
 from irstream.formats.grid.variables import without
 from irstream.formats.split import Split, note_names
 from irstream.formats.writer import Job, Writer
