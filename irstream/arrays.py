@@ -13,6 +13,7 @@ Integers = NDArray[np.integer[Any]]
 
 # NumPy broadcasts over rows shorter than its buffer at a third of the speed, or less.
 _LONG_ROW = 2**13
+_FEWEST_LONG_ROWS = 4  # fewer do not repay the making of one
 
 
 def by_column(operation: np.ufunc, values: Floats, row: Floats, *, in_place: bool = False) -> NDArray[Any]:
@@ -20,7 +21,7 @@ def by_column(operation: np.ufunc, values: Floats, row: Floats, *, in_place: boo
     joined = -(-_LONG_ROW // max(len(row), 1))
     if (
         not 0 < len(row) < _LONG_ROW
-        or len(values) < 4 * joined
+        or len(values) < _FEWEST_LONG_ROWS * joined
         or values.shape[1:] != row.shape
         or not values.flags.c_contiguous
     ):

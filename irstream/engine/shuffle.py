@@ -17,7 +17,8 @@ from irstream.table.rows import Cells, Rows, loaded
 
 T = TypeVar("T")
 _PARTITION_CELLS = 2_000_000  # that one task gathers: more take memory, and fewer take more tasks
-_PARTITION_GROUPS, _SPREAD = 250, 64  # on a cluster, groups of few cells still go to up to so many tasks
+# On a cluster, groups of few cells still get a task for each so many groups, up to so many tasks.
+_PARTITION_GROUPS, _SPREAD = 250, 64
 
 
 class Gathered(NamedTuple):

@@ -12,7 +12,7 @@ from irstream import storage
 from irstream.errors import InputError, NotFoundError
 from irstream.formats.markers import committed
 from irstream.table.labels import WHOLE_NUMBER
-from irstream.text.wording import listing
+from irstream.text.wording import some_files
 
 HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"  # the partition of rows without a key
 
@@ -39,7 +39,7 @@ class Folder:
     def only(self, format_name: str, accepts: Callable[[str], bool]) -> Folder:
         """The files whose names a format accepts, with a warning about any others."""
         others = sorted(name for name in self.names if not accepts(name))
-        note = f"These files of {self.source} are not {format_name} and are not read: {listing(others, 5)}."
+        note = f"These files of {self.source} are not {format_name} and are not read: {some_files(others)}."
         return replace(
             self, names=tuple(filter(accepts, self.names)), warnings=self.warnings + (note,) * bool(others)
         )
@@ -66,7 +66,7 @@ def list_folder(location: str, options: storage.StorageOptions, *, is_glob: bool
     if storage.is_local(root) and (repeats := _repeats(root, names, source)):
         names = [name for name in names if name not in repeats]
         warnings.append(
-            f"Links in {source} repeat other files, and are not read: {listing(sorted(repeats), 5)}."
+            f"Links in {source} repeat other files, and are not read: {some_files(sorted(repeats))}."
         )
     return Folder(source, root, tuple(names), tuple(warnings))
 
@@ -77,7 +77,7 @@ def _repeats(root: str, names: Sequence[str], source: str) -> set[str]:
     places = {name: os.path.realpath(os.path.join(real_root, name)) for name in names}
     links = [name for name in names if places[name] != os.path.join(real_root, name)]
     if broken := [name for name in links if not os.path.exists(places[name])]:
-        raise NotFoundError(f"Links in {source} lead nowhere: {listing(broken, 5)}. Mend or remove them.")
+        raise NotFoundError(f"Links in {source} lead nowhere: {some_files(broken)}. Mend or remove them.")
     seen, repeats = {places[name] for name in places.keys() - links}, set()
     for name in links:
         if places[name] in seen:

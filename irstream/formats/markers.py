@@ -12,7 +12,7 @@ from urllib.parse import unquote
 
 from irstream import storage
 from irstream.errors import InputError, NotFoundError, PermanentStorageError
-from irstream.text.wording import listing
+from irstream.text.wording import some_files
 
 # Tables whose files also hold deleted rows, by a name in the table's folder.
 _TABLE_FORMATS = {"_delta_log": "Delta Lake", ".hoodie": "Hudi"}
@@ -55,12 +55,12 @@ def committed(
     if stray:
         warnings.append(
             f"These files of {source} were never committed, or were replaced, and are not read: "
-            f"{listing(sorted(stray), 5)}."
+            f"{some_files(sorted(stray))}."
         )
     if unfinished:
         warnings.append(
             f"A job that writes {source} is still running or has failed, so rows may be missing or "
-            f"repeated. It left {listing(sorted(unfinished), 5)}."
+            f"repeated. It left {some_files(sorted(unfinished))}."
         )
     return [name for name in names if name not in stray], warnings
 

@@ -25,7 +25,7 @@ from irstream.formats.zarr import Zarr
 from irstream.storage.destination import Target
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Rows
-from irstream.text.wording import listing
+from irstream.text.wording import some_files
 
 if TYPE_CHECKING:
     from irstream.formats.writer import Writer
@@ -102,7 +102,7 @@ def _format_of(source: Source) -> Format:
         raise InputError(
             f"{source.name} holds neither a Zarr store nor a single CSV file. Unpack the part to read."
         )
-    instead = f", only {listing(sorted(source.folder.names), 5)}" if source.folder.names else ""
+    instead = f", only {some_files(sorted(source.folder.names))}" if source.folder.names else ""
     raise InputError(
         f"{source.name} holds neither a Zarr store nor Parquet or CSV files{instead}. "
         "Check the path. Pass files in other formats one at a time."

@@ -16,6 +16,10 @@ _MOST_EVALUATIONS = 3000  # these two end an ascent, which then reports its gap
 _MOST_STAGES = 25
 RAMP_SHRINK = 3.0  # a stage. More would lose the warm start
 _NUDGE = 0.02  # a factor's direction at exactly 0 has no gradient, and would never come to life
+# The share of I in M costs as much of the gap, so it takes only this part of the tolerance, up to this much.
+_FLOOR_SHARE, _HIGHEST_FLOOR = 0.25, 0.02
+# SciPy's own stops are off. The dual has kinks, so memory and line searches are longer than its defaults.
+_LBFGS = {"ftol": 0, "gtol": 0, "maxcor": 15, "maxls": 40}
 
 
 class _StageDone(Exception):
@@ -31,7 +35,7 @@ class Ascent:
         unit_trace = problem.price is None and not problem.two_sided
         self.slack = 0.0 if unit_trace else 1.0
         # A little of I in M keeps far rows trimmed whatever L does, which removes the steepest walls.
-        self.floor = min(tolerance / 4, 0.02) if unit_trace else 0.0
+        self.floor = min(_FLOOR_SHARE * tolerance, _HIGHEST_FLOOR) if unit_trace else 0.0
         self.signs = np.array([1.0, -1.0] if problem.two_sided else [1.0])[:, None, None]
         self.factors = self._factor(start)
         self.best = subspace.evaluate(start, ramp)
@@ -53,8 +57,7 @@ class Ascent:
             return
         from scipy.optimize import minimize
 
-        options = {"ftol": 0, "gtol": 0, "maxcor": 15, "maxls": 40}
-        minimize(self._step, self.factors, jac=True, method="L-BFGS-B", options=options)
+        minimize(self._step, self.factors, jac=True, method="L-BFGS-B", options=_LBFGS)
 
     def _done(self) -> bool:
         gap = self.subspace.problem.gap(self.best.upper, self.best.lower)

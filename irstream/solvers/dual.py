@@ -15,6 +15,11 @@ _MOST_ROUNDS = 14  # of adding directions
 _NEW_DIRECTIONS = 12  # a round adds up to this many, or doubles the subspace
 _NARROW, _TIGHT = 48, 0.02  # so few columns at so small a tolerance will need every direction
 _CLOSE_ENOUGH = 0.005  # a smoothing error that no tolerance needs to beat
+_SUBSPACE_SHARE = 0.8  # of the tolerance. The rest is left for the directions outside the subspace
+# The tolerance allows for the noise in the worst of all directions. Along a few chosen ones the noise is far
+# smaller, so these are solved so many times more closely.
+_CLOSER, _CLOSER_TWO_SIDED = 10, 40
+_INDEPENDENT = 1e-6  # a new direction that leaves the subspace by less is only rounding
 
 
 def solve(cloud: Cloud, problem: Problem, start: Solution | None = None) -> Solution:
@@ -26,14 +31,11 @@ def solve(cloud: Cloud, problem: Problem, start: Solution | None = None) -> Solu
     basis = form.directions
     if cloud.width <= _NARROW and problem.tolerance <= _TIGHT and problem.price is None:
         basis = np.eye(cloud.width)
+    closely = problem.tolerance / (_CLOSER_TWO_SIDED if problem.two_sided else _CLOSER)
+    tolerance = min(_SUBSPACE_SHARE * problem.tolerance, max(closely, _CLOSE_ENOUGH))
     best = None
     for _ in range(_MOST_ROUNDS):
         subspace = Subspace(cloud, problem, basis)
-        # The tolerance allows for the noise in the worst of all directions. Along a few chosen ones the
-        # noise is far smaller, so these are solved more closely.
-        tolerance = min(
-            0.8 * problem.tolerance, max(problem.tolerance / (40 if problem.two_sided else 10), _CLOSE_ENOUGH)
-        )
         iterate = Ascent(subspace, subspace.embed(form), ramp, tolerance).run()
         form, ramp = subspace.form(iterate.matrix), RAMP_SHRINK * iterate.ramp
         moments = cloud.moments(iterate.weights)
@@ -53,4 +55,4 @@ def solve(cloud: Cloud, problem: Problem, start: Solution | None = None) -> Solu
 
 def _extend(basis: Floats, vectors: Floats) -> Floats:
     axes, sizes, _ = np.linalg.svd(np.column_stack((basis, vectors)), full_matrices=False)
-    return axes[:, sizes > 1e-6]
+    return axes[:, sizes > _INDEPENDENT]

@@ -9,12 +9,14 @@ import numpy as np
 from irstream.errors import InputError, SolverError
 from irstream.solvers.cloud import Cloud
 from irstream.solvers.problem import Form, Problem, Solution
+from irstream.solvers.ramp import whole_rows
 from irstream.solvers.spectrum import largest
 
 # An interior-point step costs about rows × (entries of the matrix)², and a run takes hundreds of them.
 MOST_ROWS = 10_000
 _MOST_WORK = 2_000 * 820**2  # 2,000 rows of 40 columns
 _MOST_COLUMNS = 60  # beyond it the solver takes gigabytes
+_AT_BOUND = 1e-6  # an interior-point method ends this near to 0 and 1, and never on them
 
 
 def check_size(rows: int, columns: int) -> None:
@@ -60,9 +62,9 @@ def solve(cloud: Cloud, problem: Problem, start: Solution | None = None) -> Solu
         gains = np.maximum(gains, 0) / np.maximum(gains, 0).sum()
     form = Form(directions, gains / max(np.abs(gains).sum(), 1), 0.0)
     scores = (centred @ directions) ** 2 @ form.gains - form.inner(problem.target)
-    chosen = np.where(weights.value < 1e-6, 0, np.where(weights.value > 1 - 1e-6, 1, weights.value))
+    chosen = np.where(weights.value < _AT_BOUND, 0, np.where(weights.value > 1 - _AT_BOUND, 1, weights.value))
     moments = cloud.moments(chosen)
-    pivot = float(np.sort(scores)[-1 - min(int(problem.budget + 1e-9), size - 1)])
+    pivot = float(np.sort(scores)[-1 - whole_rows(problem.budget, size)])
     pivot = pivot if problem.price is None else max(pivot, problem.price)
     worst = largest(problem.residual(moments), problem.two_sided)
     upper = problem.upper_bound(worst, size - moments.mass)

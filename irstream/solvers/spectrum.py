@@ -9,6 +9,7 @@ from irstream.arrays import Floats
 _DENSE_COLUMNS = 300  # above this, Lanczos beats a full decomposition
 _MOST_DIRECTIONS = 24  # that Lanczos' method is asked for at once
 _LANCZOS_ACCURACY = 1e-5  # far below any tolerance of the solver
+_MOST_RESTARTS = 50  # after which a full decomposition is the quicker way
 
 
 def leading(matrix: Floats, count: int, two_sided: bool = False) -> tuple[Floats, Floats]:
@@ -42,7 +43,9 @@ def _lanczos(matrix: Floats, count: int, two_sided: bool) -> tuple[Floats, Float
     start = np.random.default_rng(0).standard_normal(len(matrix))  # fixed, for repeatable results
     try:
         which = "LM" if two_sided else "LA"
-        values, vectors = eigsh(matrix, count, which=which, v0=start, tol=_LANCZOS_ACCURACY, maxiter=50)
+        values, vectors = eigsh(
+            matrix, count, which=which, v0=start, tol=_LANCZOS_ACCURACY, maxiter=_MOST_RESTARTS
+        )
     except ArpackError:  # a zero matrix, or many equal eigenvalues
         values, vectors = np.linalg.eigh(matrix)
     return values, vectors

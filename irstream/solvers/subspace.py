@@ -15,6 +15,8 @@ from irstream.solvers.cloud import CANCELLATION, Cloud
 from irstream.solvers.problem import Form, Problem
 from irstream.solvers.ramp import threshold_for, trimmed_shares
 
+_LEAST_SPREAD = 1e-2  # of the scores, in working units: a first ramp must have some length
+
 
 class Iterate(NamedTuple):
     """One dual matrix, the weights that it gives, and their bounds within the subspace.
@@ -125,4 +127,4 @@ class Subspace:
 def _spread(scores: Floats) -> float:
     """The interquartile range, or something positive where most scores are tied."""
     ordered = np.sort(scores)
-    return float(max(ordered[3 * len(ordered) // 4] - ordered[len(ordered) // 4], 1e-2))
+    return float(max(ordered[3 * len(ordered) // 4] - ordered[len(ordered) // 4], _LEAST_SPREAD))

@@ -15,7 +15,7 @@ from irstream.text.wording import listing
 
 MAX_COLUMNS = 2**20  # a global grid of a quarter degree fits
 MATRIX_COLUMNS = 8192  # the most for which a covariance matrix is held
-
+_MOST_COMPARED = 8192  # names that are searched for one like a misspelt one: more would take seconds
 # Why a column is left out. Those in `ON_REQUEST` are read if the user names them.
 TEXT = "text"
 DATES = "dates or times"
@@ -178,7 +178,7 @@ def _find(
                 positions |= dict.fromkeys(within)
                 continue
         if at is None:
-            close = get_close_matches(str(item), names[:MATRIX_COLUMNS])
+            close = get_close_matches(str(item), names[:_MOST_COMPARED])
             hint = f"Did you mean {' or '.join(map(repr, close))}?" if close else ""
             raise InputError(
                 f"{option}: there is no column {item!r} in {source}. "

@@ -12,7 +12,7 @@ import numpy as np
 
 from irstream.arrays import Integers
 from irstream.table.rows import Cells, Rows
-from irstream.text.wording import listing
+from irstream.text.wording import MOST_QUOTED, listing
 
 NO_LABEL = ""  # the name of the group of rows without a label
 # A text that is surely a number: it has no leading zero, as a postcode may, and it fits in 64 bits.
@@ -55,6 +55,6 @@ def _named(cells: Cells) -> Cells:
     return cells._replace(labels=np.array([name_of(label) for label in labels], object)[codes])
 
 
-def groups_named(by: str, names: Iterable[str], most: int = 6) -> str:
+def groups_named(by: str, names: Iterable[str], most: int = MOST_QUOTED) -> str:
     """Such as "shop 'north', 'south' and 3 more"."""
     return f"{by} {listing((repr(name) if name else '(no label)' for name in names), most, None)}"

@@ -28,6 +28,7 @@ _FEWEST_LINES, _WIDE_HEAD_BYTES = 12, 2**22  # long lines are read on, until the
 _MOST_REMARKS = 100_000  # lines, with blank ones and comments, after which the search for rows ends
 _CELLS_SCORED, _LINES_SCORED = 200, 100  # the first cells of the last lines, for each delimiter that is tried
 _TIE_LINES = 20  # that are looked at to choose between two delimiters
+_MARKUP_LINES = 3  # in which JSON, XML or HTML shows, even if it is indented
 
 
 class _Candidate(NamedTuple):
@@ -54,7 +55,9 @@ def sniff(location: str, compression: str | None, options: ReadOptions) -> tuple
     if not any(line.strip() for line in head):
         raise no_rows(source)
     if re.match(
-        r'\s*(\{\s*"|\[\s*[\[{]|<\?xml|<!doctype|<html|\[[-\d][^\n]*\]\s*\n)', "".join(head[:3]), re.I
+        r'\s*(\{\s*"|\[\s*[\[{]|<\?xml|<!doctype|<html|\[[-\d][^\n]*\]\s*\n)',
+        "".join(head[:_MARKUP_LINES]),
+        re.I,
     ):
         raise InputError(
             f"{source} looks like JSON, XML or HTML. "
@@ -142,4 +145,5 @@ def _best_split(head: Sequence[str], skipped: int, origin: CsvOrigin) -> _Candid
 def _merit(candidate: _Candidate) -> tuple[float, float]:
     lines = [line for line in candidate.lines if any(line.cells) and not line.is_remark]
     even = sum(len(line.cells) == candidate.width for line in lines) / max(len(lines), 1)
+    # Where most lines have one width, the numbers decide. A small lead in evenness breaks no tie.
     return candidate.score * (1 if even >= 0.5 else even), round(even, 1)

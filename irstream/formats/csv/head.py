@@ -19,6 +19,8 @@ _ROWS_JUDGED = 50  # enough to outvote a few typos, and few enough to parse cell
 _YEARS = range(1800, 2200)  # a first line of such whole numbers may name the columns
 # From so many numbers on, a first line that rises, or that goes in even steps, is seldom a row by chance.
 _FEWEST_RISING, _FEWEST_EVEN = 6, 4
+_STEP_DECIMALS = 9  # so that the steps of 0.1, 0.2, 0.3 are equal, which as floats they are not
+_SHOWN_LETTERS = 60  # of a line in doubt: several cells of it
 
 
 class Line(NamedTuple):
@@ -137,10 +139,10 @@ class Head:
         if not others:
             return not self.numeric
         values = self._values(line)
-        steps = {round(after - before, 9) for before, after in pairwise(values)}
+        steps = _steps(values)
         rest = [self._values(other) for other in others]
         is_series = len(steps) == 1 and steps != {0}
-        if is_series and all({round(b - a, 9) for a, b in pairwise(row)} == steps for row in rest[:2]):
+        if is_series and all(_steps(row) == steps for row in rest[:2]):
             is_series = False
         unnamed_first = line.cells[0] == "" and all(other.cells[0] for other in others)
         written_whole = all(line.cells[at].isdigit() for at in self.numbers(line))
@@ -161,7 +163,7 @@ class Head:
         if is_series or self._words(line):
             raise InputError(
                 f"Line {line.record.line} of {source} may be the header or a row of data "
-                f"({line.record.text.strip()[:60]!r}). Pass --header or --no-header."
+                f"({line.record.text.strip()[:_SHOWN_LETTERS]!r}). Pass --header or --no-header."
             )
         return False
 
@@ -209,3 +211,7 @@ class Head:
 
 def tidy(name: str) -> str:
     return " ".join(unicodedata.normalize("NFC", name).strip("\ufeff").split())
+
+
+def _steps(values: Sequence[float]) -> set[float]:
+    return {round(after - before, _STEP_DECIMALS) for before, after in pairwise(values)}

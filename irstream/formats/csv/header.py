@@ -9,6 +9,7 @@ from irstream.formats.csv.head import Head, Layout, Line
 from irstream.formats.csv.levels import Levels
 from irstream.table.columns import check_width, no_rows
 from irstream.table.options import ReadOptions
+from irstream.text.wording import excerpt
 
 _MOST_UNIT_LINES = 2  # below the header. More lines without numbers are rows, with typos
 
@@ -54,9 +55,10 @@ def find_header(lines: Sequence[Line], width: int, options: ReadOptions, source:
                 f"The numbers on line {skip} of {source} are taken for names. If not, pass --no-header."
             )
     if titles := [line for line in filled if line.record.line < start.record.line and not line.is_remark]:
+        title = excerpt(" ".join(titles[0].cells).strip())
         notes.append(
             f"The table in {source} starts on line {start.record.line}. What stands above it is not read "
-            f"({' '.join(titles[0].cells).strip()[:40]!r}). If that is wrong, set --skip-lines and --header."
+            f"({title}). If that is wrong, set --skip-lines and --header."
         )
     if header is not None and filled[-1].last_line <= skip and len(lines) < 3:
         raise no_rows(source)

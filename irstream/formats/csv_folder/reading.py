@@ -23,7 +23,9 @@ from irstream.formats.source import Source
 from irstream.table import columns
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Rows
-from irstream.text.wording import listing
+from irstream.text.wording import listing, some_files
+
+_SHOWN_NAMES = 5  # of a header that does not fit: enough to see what kind of file it is
 
 
 class _Pending(NamedTuple):
@@ -94,10 +96,10 @@ def _survey(
         notes += assumed
     if changed:
         notes.insert(
-            0, f"These files were rewritten after their check, and are read again: {listing(changed, 5)}."
+            0, f"These files were rewritten after their check, and are read again: {some_files(changed)}."
         )
     if empty:
-        notes.insert(0, f"These files of {folder.source} have no rows: {listing(empty, 5)}.")
+        notes.insert(0, f"These files of {folder.source} have no rows: {some_files(empty)}.")
     return pending, notes
 
 
@@ -118,8 +120,9 @@ def _match(pending: Sequence[_Pending], source: str) -> tuple[list[str], list[st
         is_unlike = len(header) != len(names) if file.origin.header is None else not shared
         if is_unlike:
             raise InputError(
-                f"In {source}, {file.name} has other columns than {first.name}: {listing(header, 5)}. "
-                "Choose the files of one table with a pattern, such as 'sales-*.csv'."
+                f"In {source}, {file.name} has other columns than {first.name}: "
+                f"{listing(header, _SHOWN_NAMES)}. Choose the files of one table with a pattern, "
+                "such as 'sales-*.csv'."
             )
         names += [name for name, at in zip(header, found, strict=True) if at is None]
     keys = list(dict.fromkeys(key for file in pending for key in file.keys if key not in names))

@@ -15,6 +15,7 @@ from irstream.errors import InputError
 from irstream.formats.decoding import spellings
 from irstream.table.columns import DATES, TEXT
 from irstream.table.options import ReadOptions
+from irstream.text.wording import LONGEST_ITEM, excerpt
 
 _PLAIN = {mark: rf"^-?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?$" for mark in ".,"}
 # Only cells that could be a number are worth parsing one by one.
@@ -118,7 +119,8 @@ class TextColumn:
             )
             notes.append(
                 f"Column {self.name!r} has {count}, read as missing (first on {place} {where:,}"
-                f"{self.typo_file}: {text[:40]!r}). Correct the input, or pass that text as --missing-value."
+                f"{self.typo_file}: {excerpt(text)}). Correct the input, or pass that text as "
+                "--missing-value."
             )
         if self._units:
             signs = " and ".join(sorted(self._units))
@@ -202,7 +204,10 @@ class TextColumn:
                 censored = _mask(pc.match_substring_regex(texts.filter(typos), pattern))
                 self._censored[bias] += int(counts[typos][censored].sum())
             first = typos[codes].argmax()
-            self.first_typo = self.first_typo or (int(places[first]), texts[codes[first]].as_py()[:100])
+            self.first_typo = self.first_typo or (
+                int(places[first]),
+                texts[codes[first]].as_py()[:LONGEST_ITEM],
+            )
         return values[codes]
 
 
@@ -231,7 +236,7 @@ def settle(
             where, example = text.first_typo or (0, "")
             raise InputError(
                 f"Column {text.name!r} of {source} holds {reason}, not numbers ({place} {where:,}"
-                f"{text.typo_file}: {example[:40]!r}). Leave it out of --columns, or check --decimal."
+                f"{text.typo_file}: {excerpt(example)}). Leave it out of --columns, or check --decimal."
             )
     return reasons, first_notes(notes, "columns")
 

@@ -15,7 +15,7 @@ from irstream.errors import InputError
 from irstream.formats.decoding.spellings import is_number
 from irstream.formats.libraries import require
 from irstream.table.columns import match_columns, no_rows
-from irstream.text.wording import quoted
+from irstream.text.wording import MOST_LISTED, quoted
 
 _ROWS_JUDGED = 200  # of each sheet, to tell whether it holds a table
 # A cover sheet has a number or two, such as a version. A table has them in at least this many rows.
@@ -89,7 +89,8 @@ def _choose(book: Any, wanted: str | int | None, source: str) -> tuple[str, list
             at = int(wanted)
         if at is None:
             raise InputError(
-                f"--sheet: there is no sheet {wanted!r} in {source}. Choose from {quoted(names, 12)}."
+                f"--sheet: there is no sheet {wanted!r} in {source}. "
+                f"Choose from {quoted(names, MOST_LISTED)}."
             )
         return names[at], []
     if len(names) == 1:
@@ -104,7 +105,9 @@ def _choose(book: Any, wanted: str | int | None, source: str) -> tuple[str, list
     tables = [name for name in shown if sum(map(_has_number, tops[name])) >= _FEWEST_TABLE_ROWS]
     choices = filled if len(filled) == 1 else tables
     if len(choices) != 1:
-        raise InputError(f"{source} has the sheets {quoted(choices or filled, 12)}. Choose one with --sheet.")
+        raise InputError(
+            f"{source} has the sheets {quoted(choices or filled, MOST_LISTED)}. Choose one with --sheet."
+        )
     others = [name for name in filled if name not in choices]
     note = f"The sheet {choices[0]!r} of {source} is read, and not {quoted(others)}. --sheet chooses another."
     return choices[0], [note] * bool(others)

@@ -110,6 +110,7 @@ def _tiles(part: Part, size: int, dtype: np.dtype[Any]) -> Iterator[Tile]:
         owners = np.ravel_multi_index(tuple(indices // sides[:, None]), tuple(counts))
         touched = np.unique(owners)
         band = sizes.pieces(min(chunks[part.axis], size), math.prod(shape) * dtype.itemsize)
+        # A band that is too large to hold, or one of whose chunks half or more are not wanted.
         if band > 1 or 2 * len(touched) <= counts.prod():
             groups = [np.flatnonzero(owners == owner) for owner in touched]
     for group in groups:

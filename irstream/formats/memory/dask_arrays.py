@@ -46,7 +46,8 @@ def _table(part: Part, size: int, decoder: str, missing: Sequence[float], dtype:
     array = part.variable.array
     if not isinstance(array, da.Array):
         array = da.from_array(
-            np.asanyarray(array), chunks=sizes.block_rows(8 * part.variable.width(part.axis))
+            np.asanyarray(array),
+            chunks=sizes.block_rows(np.dtype(float).itemsize * part.variable.width(part.axis)),
         )
     decode = partial(getattr(replace(part.variable, array=None), decoder), missing=missing)
     flat = da.moveaxis(array, part.axis, 0)[:size].reshape(size, -1)

@@ -26,6 +26,8 @@ from irstream.formats.zarr.guards import ChunkStore, GuardedStore
 # Without a listing, or inside shards, each object costs a request: only the last so many are looked into.
 _MOST_PROBES = 2048
 _CONCURRENT_PROBES = 32  # requests at once
+_PROBED_BYTES = 16  # any few show that an object is there
+_ENTRY_BYTES, _CRC_BYTES = 16, 4  # in a shard's index: of a chunk's offset and length, and of the checksum
 _MOST_CARRIED = 256  # names of unwritten chunks that each block takes to its worker
 _ABSENT = 2**64 - 1  # the offset, in a shard's index, of a chunk that was never written
 
@@ -125,7 +127,7 @@ class StoredArray:
                 pass  # a bucket may allow reading and refuse listing
         if len(keys) > _MOST_PROBES:
             return None
-        firsts = self._probe(keys, RangeByteRequest(0, 16))
+        firsts = self._probe(keys, RangeByteRequest(0, _PROBED_BYTES))
         return {key for key, first in zip(keys, firsts, strict=True) if first is not None}
 
     def _unwritten_in_shards(self, absent: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -135,8 +137,8 @@ class StoredArray:
         codec: Any = self._array.metadata.codecs[0]  # type: ignore[union-attr]
         index_codecs = [type(one).__name__ for one in getattr(codec, "index_codecs", ())]
         if index_codecs in (["BytesCodec"], ["BytesCodec", "Crc32cCodec"]):
-            size = 16 * math.prod(inner)
-            stored_size = size + 4 * (len(index_codecs) - 1)
+            size = _ENTRY_BYTES * math.prod(inner)
+            stored_size = size + _CRC_BYTES * (len(index_codecs) - 1)
             at_end = getattr(codec.index_location, "value", codec.index_location) == "end"
             request = SuffixByteRequest(stored_size) if at_end else RangeByteRequest(0, stored_size)
             shards = np.argwhere(~absent)[-_MOST_PROBES:].tolist()

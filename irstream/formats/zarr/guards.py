@@ -12,6 +12,8 @@ from zarr.storage import FsspecStore, WrapperStore
 from irstream import storage
 from irstream.errors import DataChangedError, PermanentStorageError, RefusedError, StorageError
 
+_BLOSC_HEADER = 16  # bytes. Its last four hold the length of the whole buffer
+
 
 class GuardedStore(WrapperStore[Store]):
     """A store whose reads are retried one object at a time, and whose errors name the object.
@@ -97,8 +99,11 @@ class ChunkStore(GuardedStore):
                 )
             return None
         # Blosc trusts the length in its header, and would decode whatever follows a shorter buffer.
-        stated = int.from_bytes(content[12:16].to_bytes(), "little") if self.blosc else 1
-        if len(content) < max(stated, 16 if self.blosc else 1):
+        shortest = 1
+        if self.blosc:
+            stated = content[_BLOSC_HEADER - 4 : _BLOSC_HEADER].to_bytes()
+            shortest = max(int.from_bytes(stated, "little"), _BLOSC_HEADER)
+        if len(content) < shortest:
             raise PermanentStorageError(
                 f"{self.name(key)} is damaged: it is cut short. Restore it, or write it again."
             )
