@@ -24,7 +24,7 @@ def percent(share: float) -> str:
 
 def number(value: float, digits: int = 4) -> str:
     """A value with a few digits, and with an exponent only where it is very large or small."""
-    return f"{value:,.0f}" if 10**digits <= abs(value) < _HUGE else f"{value:,.{digits}g}"
+    return f"{value:,.0f}" if 10**digits - 0.5 <= abs(value) < _HUGE else f"{value:,.{digits}g}"
 
 
 def to_precision(value: float, difference: float) -> str:

@@ -4,7 +4,7 @@ import pytest
 import irstream
 from irstream.present.files import write_result
 from irstream.text.safety import spreadsheet
-from irstream.text.wording import listing, quoted
+from irstream.text.wording import listing, number, quoted
 
 
 @pytest.mark.parametrize("name", ["=1+1", "+a", "-a", "@a", "＝1", "＋a", "－a", "＠a"])
@@ -25,3 +25,7 @@ def test_only_formulas_are_guarded():
 def test_long_lists_are_cut_short():
     assert listing(["x" * 200, "b", "c"], 2) == f"{'x' * 100}, b and 1 more"
     assert quoted(["x" * 200, "b", "c"], 1) == f"'{'x' * 200}' and 2 more"
+
+
+def test_a_number_that_rounds_up_to_more_digits_gets_no_exponent():
+    assert [number(value) for value in (9999.4, 9999.5, -9999.9)] == ["9,999", "10,000", "-10,000"]
