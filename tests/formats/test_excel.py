@@ -146,3 +146,11 @@ def test_notes_beside_the_table_are_copied_but_not_read(save, tmp_path, table):
 def test_a_second_table_with_its_columns_swapped_is_refused(save):
     with pytest.raises(InputError, match="second table starts on line 9"):
         opened(save(data=[HEADER, *BODY, [], ["site", "day", "y", "x"], *BODY]))
+
+
+def test_the_quarantine_names_its_own_columns_under_a_header_of_two_levels(save, tmp_path, table):
+    table[7] = 1e6
+    path = save(data=[["open"] * 3 + ["close"] * 3, list("abcabc"), *table[:200].tolist()])
+    irstream.clean(path, tmp_path / "kept.xlsx", tmp_path / "bad.xlsx")
+    top, _, row = openpyxl.load_workbook(tmp_path / "bad.xlsx").active.values
+    assert (top[6:], row[6]) == (("irstream_row", "irstream_score", "irstream_reason"), 7)

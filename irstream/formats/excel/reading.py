@@ -77,7 +77,10 @@ def open_sheet(location: str, options: ReadOptions) -> Rows:
     notes = [*sheet.warnings, *layout.warnings, *aside, *_subtotals(body, source)]
     batches = batched((_record(line, row, by) for line, row in body), dialect)
     rows = parse_batches(batches, dialect, notes, options, source)
-    header = next((one.record.line for one in head if one.record.text == layout.header), None)
+    # Of a header of several levels, this is the top one.
+    header = next(
+        (one.record.line for one in head if (layout.header or "").startswith(one.record.text)), None
+    )
     lines = [line for line, _ in body]
     origin = SheetOrigin(
         content,
