@@ -14,6 +14,7 @@ from irstream.table.options import ReadOptions
 from irstream.text.wording import listing
 
 MAX_COLUMNS = 2**20  # a global grid of a quarter degree fits
+MOST_NAMES = 2**22  # past this many, even listing their names to pick a few is a large allocation
 MATRIX_COLUMNS = 8192  # the most for which a covariance matrix is held
 _MOST_COMPARED = 8192  # names that are searched for one like a misspelt one: more would take seconds
 # Why a column is left out. Those in `ON_REQUEST` are read if the user names them.
@@ -68,12 +69,15 @@ def choose_columns(
     return Choice(positions, by, left_out)
 
 
-def check_width(count: int, source: str, most: int = MAX_COLUMNS) -> None:
+def check_width(count: int, source: str) -> None:
     """Refuse more columns than the limit."""
-    if count > most:
+    if count > MAX_COLUMNS:
+        remedy = "Choose fewer with --columns or"
+        if count > MOST_NAMES:
+            remedy = f"Save a part of them, of up to {MOST_NAMES:,} if --columns is to choose from it. Or"
         raise InputError(
-            f"There are {count:,} columns to read in {source}, and the limit is {most:,}. Choose "
-            "fewer with --columns or, if the rows run along another axis, name it with --dimension."
+            f"There are {count:,} columns to read in {source}, and the limit is {MAX_COLUMNS:,}. {remedy}, "
+            "if the rows run along another axis, name it with --dimension."
         )
 
 

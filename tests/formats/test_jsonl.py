@@ -149,3 +149,10 @@ def test_arrow_reads_lines_exactly_as_they_are_read_one_by_one(save, monkeypatch
                 patch.setattr(batches, "_alike", lambda texts: None)
                 expected = outcome(path, by)
             assert outcome(path, by) == expected, text
+
+
+def test_ids_used_as_keys_are_refused_with_a_remedy_that_is_not_the_option_given(save, monkeypatch):
+    monkeypatch.setattr(reading, "_MOST_KEYS", 20)
+    path = save("".join(f'{{"x": 1, "id{at}": 2}}\n' for at in range(20)))
+    with pytest.raises(InputError, match=r"20 different keys.*value of one key"):
+        opened(path, columns=["x"])

@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 from irstream.errors import DataChangedError, InputError, NotFoundError, PermanentStorageError
 from irstream.formats.grid.labelled import to_xarray
 from irstream.formats.opening import open_rows
-from irstream.table.columns import MAX_COLUMNS
+from irstream.table.columns import MAX_COLUMNS, MOST_NAMES
 from tests.formats.reading import labels_of, opened, read, values_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*specification")
@@ -223,3 +223,9 @@ def test_blocks_of_one_chunk_each_hold_the_stored_values(tmp_path, monkeypatch, 
     values = np.arange(105, dtype="f4").reshape(35, 3)
     values[10:20] = 0  # a chunk that is not written
     assert_array_equal(read(store(tmp_path / "a", values, chunks=(10, 3), **layout)), values)
+
+
+def test_a_store_too_wide_to_choose_from_is_not_told_to_choose(tmp_path):
+    zarr.create_array(tmp_path / "a", shape=(10, MOST_NAMES + 1), chunks=(10, 1000), dtype="f4")
+    with pytest.raises(InputError, match="Save a part of them, of up to 4,194,304"):
+        opened(tmp_path / "a", columns=[3])

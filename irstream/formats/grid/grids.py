@@ -18,9 +18,6 @@ from irstream.table.origin import Origin
 from irstream.table.rows import Block, Rows
 from irstream.text.wording import listing
 
-# Past this many cells in a row, even listing their names to pick a few is a large allocation.
-_MOST_NAMES = 2**22
-
 
 class Part(NamedTuple):
     """The cells of one variable that are read.
@@ -103,7 +100,7 @@ def lay_out(
     placed = _place(data, left_out, options, source)
     first, axis = placed[0]
     widths = [variable.width(axis) for variable, axis in placed]
-    if (options.columns is None and not options.exclude) or sum(widths) > _MOST_NAMES:
+    if (options.columns is None and not options.exclude) or sum(widths) > columns.MOST_NAMES:
         columns.check_width(sum(widths) - (options.by is not None and label is None), source)
     ticks = ticks_of(placed, variables)
     names, named = column_names(placed, ticks)

@@ -117,7 +117,11 @@ class _Scan:
         if self._broken > self._sound:
             raise self._not_lines(f"line {self._first_broken:,}, like most, is not one whole object")
         self._counts.update(batch.key_counts())
-        columns.check_width(len(self._counts), self._source, _MOST_KEYS)
+        if len(self._counts) > _MOST_KEYS:
+            raise InputError(
+                f"{self._source} has more than the limit of {_MOST_KEYS:,} different keys. If they are ids, "
+                "write each as the value of one key. If not, save the table as Parquet."
+            )
         for key in self._counts:
             self.keys[key] = self.keys.get(key) or batch.has_value(key)
         return batch
