@@ -9,9 +9,9 @@ import pytest
 
 from irstream import Baseline, IrstreamError, documents
 from irstream.engine import checkpoint
+from tests.damage import with_junk
 
 SAMPLES = Path(__file__).parent / "samples"
-JUNK = [None, True, -1, 0, 1e308, 10**400, "", "x", "O", [], {}, [[]], [None], {"array": 1}, [[1, 2], [3]]]
 
 
 def load_baseline(raw, folder):
@@ -22,18 +22,6 @@ def load_baseline(raw, folder):
 def load_checkpoint(raw, folder):
     import_module("irstream.estimate.survey")  # the samples hold its result, and a run would have it loaded
     return checkpoint.decode(raw)
-
-
-def with_junk(value, rng):
-    """The value with one part of it, at any depth, replaced or removed."""
-    if not isinstance(value, dict | list) or not value or rng.random() < 0.15:
-        return JUNK[rng.integers(len(JUNK))]
-    copy = value.copy()
-    key = list(copy)[rng.integers(len(copy))] if isinstance(copy, dict) else rng.integers(len(copy))
-    copy[key] = with_junk(copy[key], rng)
-    if rng.random() < 0.1:
-        del copy[key]
-    return copy
 
 
 @pytest.mark.parametrize(

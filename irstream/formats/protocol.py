@@ -52,8 +52,12 @@ class Format(ABC):
         if bookmark is None:
             return None
         if not (isinstance(bookmark, dict) and isinstance(bookmark.get(key), kind)):
-            raise InputError(f"This history is not that of {self.name}. {START_AGAIN}")
+            raise self.foreign_history()
         return bookmark[key]
+
+    def foreign_history(self) -> InputError:
+        """The refusal of a bookmark that this format did not leave."""
+        return InputError(f"This history is not that of {self.name}. {START_AGAIN}")
 
     def writer(self, source: Source, options: ReadOptions, targets: Sequence[Target]) -> Writer:
         """All its rows, with the means to write them to these targets."""

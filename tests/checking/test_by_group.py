@@ -10,8 +10,9 @@ import irstream
 from irstream import documents
 from irstream.estimate import grouped
 from irstream.observer import Observer, observing
+from tests.damage import content_of, with_junk
 from tests.shops import scale_prices, shops
-from tests.test_documents import SAMPLES, with_junk
+from tests.test_documents import SAMPLES
 
 SIZES = [400] * 4 + [12, 1]
 
@@ -209,8 +210,7 @@ def test_stored_samples_still_serve(tmp_path):
 
 def test_damage_to_a_runs_groups_is_a_warning_at_most(tmp_path):
     (sample,) = (SAMPLES / "history-2-groups").iterdir()
-    rng, content = np.random.default_rng(0), json.loads(sample.read_bytes())
-    content = {key: content[key] for key in content.keys() - {"format", "version", "checksum"}}
+    rng, content = np.random.default_rng(0), content_of(sample.read_bytes())
     warned = 0
     for trial in range(12):
         verdict = content["verdict"] | {"groups": with_junk(content["verdict"]["groups"], rng)}

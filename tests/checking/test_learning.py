@@ -1,6 +1,5 @@
 """A check with a history and no baseline."""
 
-import json
 import shutil
 import threading
 import uuid
@@ -25,7 +24,7 @@ from irstream.observer import Observer, observing
 from tests.checking.test_findings import found
 from tests.checking.test_history import SAMPLES
 from tests.checking.test_time import WEEK, weather
-from tests.test_documents import with_junk
+from tests.damage import content_of, with_junk
 
 
 def sales(rng, rows=400, shift=0.0):
@@ -279,9 +278,7 @@ def test_a_long_history_of_version_1_carries_on(tmp_path, rng):
 def test_a_damaged_lesson_is_left_out_or_harmless(tmp_path, rng):
     [sample] = (SAMPLES / "history-2").glob("run-*")
     assert History(sample.parent, None).last().lessons[""].columns == ("price", "items", "kg")
-    content = {
-        k: v for k, v in json.loads(sample.read_text()).items() if k not in ("format", "version", "checksum")
-    }
+    content = content_of(sample.read_bytes())
     warned = 0
     for trial in range(40):
         (folder := tmp_path / str(trial)).mkdir()

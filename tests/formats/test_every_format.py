@@ -1,6 +1,5 @@
 """What must hold in every format alike."""
 
-import re
 import sys
 
 import numpy as np
@@ -11,8 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
 import irstream
-from irstream.errors import IrstreamError
-from tests.formats.reading import opened, read, values_of
+from tests.formats.reading import opened, read
 from tests.formats.samples import READERS, WRITERS
 
 BAD = np.arange(5, 400, 40)
@@ -85,38 +83,3 @@ def test_a_missing_library_gives_the_install_command(samples, name, module, comm
     arguments = ["estimate"] if name == "iceberg" else ["clean", "--output", "kept", "--quarantine", "bad"]
     result = cli(*arguments, samples / name)
     assert (result.code, command in " ".join(result.err.split())) == (2, True)
-
-
-def damaged(content, random):
-    """Cut short, with a bit flipped, with a stretch zeroed, or with one left out."""
-    at = random.integers(len(content))
-    head, tail = content[:at], content[at:]
-    yield head
-    yield head + bytes([tail[0] ^ 1 << random.integers(8)]) + tail[1:]
-    yield head + bytes(len(tail[:32])) + tail[32:]
-    yield head + tail[7:]
-
-
-@pytest.mark.parametrize("name", [name for name in WRITERS if name != "t.parquet"])
-def test_damage_gives_our_error_and_no_other_numbers(name, frame, tmp_path):
-    """Where values are stored without a checksum, a changed one is just another value."""
-    unchecked = re.compile(r".*(\.csv|\.jsonl|\.nc4?|(?<!checkpoint)\.parquet)")
-    path, random, refusals = tmp_path / name, np.random.default_rng(0), 0
-    WRITERS[name](frame[:20], path)
-    sound = opened(path)
-    values = sorted(values_of(sound).tolist())
-    files = sorted(file for file in [path, *path.rglob("*")] if file.is_file())
-    for file in files * max(4 // len(files), 1):
-        content = file.read_bytes()
-        for broken in damaged(content, random):
-            file.write_bytes(broken)
-            try:
-                rows = opened(path)
-                found = sorted(values_of(rows).tolist())
-            except IrstreamError:
-                refusals += 1
-            else:
-                refusals += rows.warnings != sound.warnings
-                assert found == values or rows.warnings != sound.warnings or unchecked.fullmatch(file.name)
-        file.write_bytes(content)
-    assert refusals

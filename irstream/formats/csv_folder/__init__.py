@@ -36,10 +36,12 @@ class CsvFolder(Format):
         return open_csv_folder(_csv_files(source), options.for_table())
 
     def read_new(self, source: Source, options: ReadOptions, bookmark: Any) -> Rows:
+        from irstream.formats.csv_folder.files import seen_in
         from irstream.formats.csv_folder.reading import open_csv_folder
 
-        files = self.own_part(bookmark, "files", dict)
-        return open_csv_folder(_csv_files(source), options.for_table(), files or {})
+        if (known := seen_in(self.own_part(bookmark, "files", dict) or {})) is None:
+            raise self.foreign_history()
+        return open_csv_folder(_csv_files(source), options.for_table(), known)
 
     def writer(self, source: Source, options: ReadOptions, targets: Sequence[Target]) -> Writer:
         from irstream.formats.csv_folder.writing import CsvFolderWriter

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -67,3 +67,10 @@ class CsvFolderOrigin(Origin):
 
     def bookmark(self) -> Any:
         return {"files": {name: list(seen) for name, seen in self.seen.items()}}
+
+
+def seen_in(files: Mapping[str, Any]) -> dict[str, Seen] | None:
+    """What a bookmark's "files" say, or None if they are not as `CsvFolderOrigin` leaves them."""
+    if all(isinstance(one, list) and list(map(type, one)) == [int, str, str] for one in files.values()):
+        return {name: Seen(*one) for name, one in files.items()}
+    return None

@@ -37,9 +37,9 @@ class _Pending(NamedTuple):
     skip: int
 
 
-def open_csv_folder(folder: Folder, options: ReadOptions, known: Mapping[str, Any] | None = None) -> Rows:
+def open_csv_folder(folder: Folder, options: ReadOptions, known: Mapping[str, Seen] | None = None) -> Rows:
     """Open and parse all the files or, given what is `known` of them from a bookmark, only the new rows."""
-    seen = {name: Seen(*known[name]) for name in folder.names if known and name in known}
+    seen = {name: known[name] for name in folder.names if known and name in known}
     pending, notes = _survey(folder, options, seen)
     files: list[CsvFile] = []
     rows = Rows((), (), folder.source)
