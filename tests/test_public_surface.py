@@ -3,11 +3,16 @@
 import dataclasses
 import inspect
 import json
+import re
+import tomllib
+from pathlib import Path
 
 import pytest
 
 import irstream
+from irstream.checking.levels import DEFAULTS
 from irstream.table.options import ReadOptions
+from tests.shops import scale_prices, shops
 
 METHOD = "covariance baseline scale two_sided solver iterations tol columns roles missing seed"
 CLUSTER = "scheduler workers checkpoint options"
@@ -35,7 +40,7 @@ FINDING = "kind level columns message value groups"
 CLEANED = "kept_rows quarantined_rows output quarantine estimate by groups warnings"
 CLASSES = {
     "Estimate": f"{ESTIMATE} covariance history weights scores flags explain to_xarray to_dict",
-    "Baseline": "columns mean covariance rows epsilon warnings left_out roles by groups save load",
+    "Baseline": "columns mean covariance rows epsilon warnings left_out roles by groups borrowed save load",
     "Verdict": f"{VERDICT} to_dict",
     "Finding": FINDING,
     "Cleaned": f"{CLEANED} to_dict",
@@ -61,6 +66,11 @@ FLAGS = {
     "serve": f"--every --cron --timezone --name {CHECKING}",
     "demo": f"--rows --json {RUNNING}",
 }
+VALUES = {"--role": "a=measurement a=identifier a=code a=angle", "--missing": "auto keep skip error"}
+GROUP_MEANS = (
+    "group column mean plain_mean strict_mean rows count flagged_rows doubtful_rows skipped_rows epsilon "
+    "converged warnings"
+)
 
 
 def words(text):
@@ -99,7 +109,7 @@ def test_flags(cli, command):
     [
         ("estimate bad.csv", 0, ESTIMATE),
         ("estimate groups.csv --by shop", 0, "table passes left_out warnings"),
-        ("baseline good.csv -o new.json", 0, "mean columns rows epsilon left_out warnings by groups"),
+        ("baseline good.csv -o new.json", 0, "mean columns rows epsilon roles left_out warnings by groups"),
         ("check bad.csv --baseline baseline.json", 1, VERDICT),
         ("clean bad.csv -o kept.csv --quarantine out.csv", 0, CLEANED),
     ],
@@ -112,3 +122,48 @@ def test_exit_codes_and_json_keys(cli, batches, arguments, code, keys):
     assert words(keys) <= set(printed)
     if keys == VERDICT:
         assert words(FINDING) <= set(printed["findings"][0])
+
+
+def test_the_keys_of_groups_and_of_accept(cli):
+    def printed(arguments):
+        return json.loads(cli(*arguments.split(), "--json").out)
+
+    table = shops([60, 60])
+    scale_prices(table, "s0", 6, 1000)
+    table.to_csv("t.csv", index=False)
+    for arguments, part, keys in (
+        ("estimate t.csv", "table", GROUP_MEANS),
+        ("baseline t.csv -o b.json", "groups", "group rows borrowed"),
+        ("check t.csv --history runs", "groups", "group status rows flagged_rows"),
+        ("clean t.csv -o kept.csv --quarantine bad.csv", "groups", "group rows flagged_rows skipped_rows"),
+    ):
+        assert words(keys) <= set(printed(f"{arguments} --by shop")[part][0]), arguments
+    assert "accepted" in printed("accept --history runs")
+
+
+@pytest.mark.parametrize(("flag", "values"), VALUES.items())
+def test_the_values_of_options(cli, batches, flag, values):
+    for value in values.split():
+        assert cli("estimate", "good.csv", "--epsilon", 0, flag, value).code == 0
+
+
+def test_kinds_of_finding_and_extras():
+    assert words("contamination drift spread missing schema volume") <= set(DEFAULTS)
+    project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    assert words("s3 delta iceberg netcdf excel all") <= set(extras)
+    (everything,) = extras["all"]
+    assert set(re.findall(r"\w+", everything)) == {"irstream", *extras} - {"all", "dev"}
+
+
+def test_exclude_is_taken_wherever_columns_is(tmp_path):
+    table, options = shops([60]), {"exclude": ["price"]}
+    outputs = tmp_path / "kept.csv", tmp_path / "bad.csv"
+    assert {
+        irstream.robust_mean(table, **options).columns,
+        tuple(irstream.robust_mean_by(table, "shop", **options)["column"]),
+        irstream.fit_baseline(table, **options).columns,
+        irstream.check(table, history=tmp_path / "runs", **options).estimate.columns,
+        irstream.clean(table, *outputs, **options).estimate.columns,
+    } == {("weight",)}
+    assert len(irstream.geometric_median(table, **options).point) == 1

@@ -12,7 +12,7 @@ from irstream.estimate import grouped
 from irstream.observer import Observer, observing
 from tests.damage import content_of, with_junk
 from tests.shops import scale_prices, shops
-from tests.test_documents import SAMPLES
+from tests.stored import SAMPLES
 
 SIZES = [400] * 4 + [12, 1]
 

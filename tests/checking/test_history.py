@@ -7,7 +7,6 @@ import shutil
 import threading
 import uuid
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import fsspec
 import numpy as np
@@ -22,8 +21,8 @@ from irstream import documents
 from irstream.checking.history import History
 from irstream.errors import InputError, StorageError
 from irstream.observer import Observer, observing
+from tests.stored import SAMPLES
 
-SAMPLES = Path(__file__).parents[1] / "samples"
 FIRST = "rows-000000000000000.json"
 
 

@@ -10,7 +10,6 @@ from datetime import UTC, datetime, timedelta
 
 import fsspec
 import numpy as np
-import pandas as pd
 import pytest
 import zarr
 
@@ -22,15 +21,9 @@ from irstream.checking.learning.forecast import Forecaster, Moment
 from irstream.errors import InputError
 from irstream.observer import Observer, observing
 from tests.checking.test_findings import found
-from tests.checking.test_history import SAMPLES
 from tests.checking.test_time import WEEK, weather
 from tests.damage import content_of, with_junk
-
-
-def sales(rng, rows=400, shift=0.0):
-    return pd.DataFrame(
-        rng.normal([20 + shift, 5, 100], [1, 1, 10], (rows, 3)), columns=["price", "items", "kg"]
-    )
+from tests.stored import SAMPLES, sales
 
 
 @pytest.fixture(scope="module")

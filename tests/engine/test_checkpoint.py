@@ -3,7 +3,6 @@ import sys
 from collections import Counter, namedtuple
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,8 +15,9 @@ from irstream.engine.results import digest, from_json, to_json
 from irstream.estimate.survey import Survey, Surveyed
 from irstream.formats.opening import open_rows
 from irstream.table.options import ReadOptions
+from tests.damage import damaged
+from tests.stored import SAMPLES
 
-SAMPLES = Path(__file__).parents[1] / "samples"
 SAMPLED_IN_2 = {"a": Counter({None: 2, date(2020, 1, 2): 1}), 3: [0.1, (np.float32(2), "x")]}
 
 
@@ -124,3 +124,17 @@ def test_a_check_resumes_after_its_last_pass(store, tmp_path, monkeypatch):
         labels.clear()
         assert irstream.check(store, baseline, report=tmp_path / "report.html").to_dict() == first.to_dict()
     assert labels == ["checkpoint"]
+
+
+def test_a_damaged_file_only_costs_its_read(tmp_path, monkeypatch):
+    rng, folder = np.random.default_rng(0), tmp_path / "kept"
+    array = zarr.create_array(tmp_path / "small.zarr", data=rng.standard_normal((50, 2)))
+    monkeypatch.setattr(checkpoint.Checkpoint, "clear", lambda self: None)
+    with checkpoint.checkpointing(folder):
+        expected = irstream.robust_mean(array).to_dict()
+        (file,) = folder.iterdir()
+        whole = file.read_bytes()
+        for broken in (broken for _ in range(3) for broken in damaged(whole, rng)):
+            file.write_bytes(broken)
+            assert irstream.robust_mean(array).to_dict() == expected
+            assert file.read_bytes() == whole

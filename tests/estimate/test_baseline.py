@@ -1,22 +1,18 @@
 import json
-from pathlib import Path
 
 import dask.array as da
 import numpy as np
-import pandas as pd
 import pytest
 
 import irstream
 from irstream import Baseline, IrstreamError
+from tests.stored import SAMPLES, goods
 
-SAMPLE = Path(__file__).parents[1] / "samples" / "baseline-v1.json"
+SAMPLE = SAMPLES / "baseline-v1.json"
 
 
 def trusted(n=3000, seed=0):
-    rng = np.random.default_rng(seed)
-    return pd.DataFrame(
-        {"Price": rng.lognormal(size=n), "weight kg": rng.normal(5, 2, n), "age": rng.random(n)}
-    )
+    return goods(n, seed)
 
 
 @pytest.mark.parametrize("seed", range(12))

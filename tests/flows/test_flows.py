@@ -167,3 +167,17 @@ def test_the_etl_script_runs_quietly(api, batches):
         code, output, errors = finish(script)
     assert (code, output) == (0, "1,940 rows are ready in kept.csv\n")
     assert "distributed" not in errors
+
+
+def test_exclude_roles_and_missing_reach_every_flow(api, tmp_path):
+    table, data = shops([200]).assign(till=np.arange(200.0) % 7), tmp_path / "t.csv"
+    table.loc[:3, "weight"] = np.nan
+    table.to_csv(data, index=False)
+    options = {"exclude": ["price"], "roles": {"till": "identifier"}}
+    keeping, outputs = options | {"missing": "keep"}, (tmp_path / "kept.csv", tmp_path / "bad.csv")
+    for estimate in (
+        estimate_flow(data, options=keeping),
+        clean_flow(data, *outputs, options=keeping).estimate,
+        check_flow(data, history=tmp_path / "runs", options=options).estimate,
+    ):
+        assert (estimate.roles, estimate.rows) == ({"weight": "measurement", "till": "identifier"}, 200)
