@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
+from unittest.mock import patch
 
 import psutil
 
@@ -127,3 +128,18 @@ def prefect_server_in(folder):
     with log.open("w") as file, python("-m", "prefect", *arguments, log=file) as server:
         until(is_up)
         yield address
+
+
+@contextmanager
+def object_store():
+    """A stand-in for S3, in this process. Gives its storage options."""
+    from moto.server import ThreadedMotoServer
+
+    with patch.dict(os.environ, AWS_EC2_METADATA_DISABLED="true"):
+        server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+        server.start()
+        try:
+            endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
+            yield {"key": "dummy-key", "secret": "dummy-secret", "endpoint_url": endpoint}
+        finally:
+            server.stop()

@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import zarr
-from moto.server import ThreadedMotoServer
 from zarr.storage import LocalStore, WrapperStore
 
 import irstream
@@ -21,6 +20,7 @@ from irstream import documents
 from irstream.checking.history import History
 from irstream.errors import InputError, StorageError
 from irstream.observer import Observer, observing
+from tests.processes import object_store
 from tests.stored import SAMPLES
 
 FIRST = "rows-000000000000000.json"
@@ -37,6 +37,18 @@ def run(tmp_path, baseline):
         return irstream.check(data, baseline, **{"history": tmp_path / "runs", "new_rows": True, **options})
 
     return check_new_rows
+
+
+class Together(Observer):
+    """Holds two runs until both are about to store their result."""
+
+    def __init__(self):
+        self._barrier = threading.Barrier(2, timeout=60)
+
+    def stage(self, name, work):
+        if name == "history":
+            self._barrier.wait()
+        return work()
 
 
 def span(verdict):
@@ -177,31 +189,20 @@ def test_a_waiting_run_keeps_the_last_report(store, run, tmp_path):
 
 
 @pytest.fixture
-def bucket(monkeypatch):
-    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    endpoint = "http://{}:{}".format(*server.get_host_and_port())
-    options, name = {"key": "dummy-key", "secret": "dummy-secret", "endpoint_url": endpoint}, uuid.uuid4().hex
-    fsspec.filesystem("s3", **options).mkdir(name)
-    yield f"s3://{name}", options
-    server.stop()
+def bucket():
+    with object_store() as options:
+        fsspec.filesystem("s3", **options).mkdir(name := uuid.uuid4().hex)
+        yield f"s3://{name}", options
 
 
 @pytest.mark.parametrize("place", ["disk", pytest.param("s3", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("new_rows", "checked"), [(True, [0, 2500]), (False, [2500, 2500])])
 def test_two_runs_at_once_lose_nothing_and_check_no_row_twice(place, new_rows, checked, store, run, request):
     folder, options = request.getfixturevalue("bucket") if place == "s3" else (store.store.root.parent, None)
-    barrier = threading.Barrier(2, timeout=60)
-
-    class Together(Observer):
-        def stage(self, name, work):
-            if name == "history":
-                barrier.wait()
-            return work()
+    together = Together()
 
     def racing(_):
-        with observing(Together()):
+        with observing(together):
             return run(history=f"{folder}/runs", new_rows=new_rows, storage_options=options).rows
 
     with ThreadPoolExecutor(2) as pool:

@@ -1,7 +1,6 @@
 """A check with a history and no baseline."""
 
 import shutil
-import threading
 import uuid
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
@@ -19,8 +18,9 @@ from irstream.checking import entry
 from irstream.checking.history import History
 from irstream.checking.learning.forecast import Forecaster, Moment
 from irstream.errors import InputError
-from irstream.observer import Observer, observing
+from irstream.observer import observing
 from tests.checking.test_findings import found
+from tests.checking.test_history import Together
 from tests.checking.test_time import WEEK, weather
 from tests.damage import content_of, with_junk
 from tests.stored import SAMPLES, sales
@@ -201,16 +201,10 @@ def test_a_history_holds_no_row(rng, tmp_path):
 
 
 def test_two_runs_at_once_both_teach(runs, rng):
-    barrier = threading.Barrier(2, timeout=60)
-
-    class Together(Observer):
-        def stage(self, name, work):
-            if name == "history":
-                barrier.wait()
-            return work()
+    together = Together()
 
     def racing(batch):
-        with observing(Together()):
+        with observing(together):
             return irstream.check(batch, history=runs).status
 
     with ThreadPoolExecutor(2) as pool:

@@ -13,7 +13,6 @@ import pandas as pd
 import pytest
 import zarr
 from distributed import Client
-from moto.server import ThreadedMotoServer
 from numpy.testing import assert_array_equal
 
 import irstream
@@ -21,6 +20,7 @@ from irstream.errors import DataChangedError, InputError, PermanentStorageError
 from irstream.formats.zarr.drafts import put
 from irstream.observer import Observer, observing
 from tests.cleaning.planted import BAD, GOOD, SIZE, before_stage, contents, planted
+from tests.processes import object_store
 
 FORMATS = ["zarr", "parquet", "csv"]
 
@@ -175,16 +175,10 @@ def test_worker_processes_write_the_same_even_if_one_is_killed(stored):
 
 @pytest.fixture(scope="module")
 def bucket():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("AWS_EC2_METADATA_DISABLED", "true")
-        server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-        server.start()
-        endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
-        options = {"key": "dummy-key", "secret": "dummy-secret", "endpoint_url": endpoint}
+    with object_store() as options:
         files = fsspec.filesystem("s3", use_listings_cache=False, **options)
         files.mkdir("cleaning")
         yield files, options
-        server.stop()
 
 
 @pytest.mark.slow

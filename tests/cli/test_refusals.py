@@ -2,10 +2,7 @@ import pytest
 import zarr
 
 import irstream
-
-
-def contents(folder):
-    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+from tests.cleaning.planted import contents
 
 
 @pytest.mark.parametrize(
