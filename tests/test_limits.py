@@ -40,9 +40,7 @@ REFUSALS = {
 def test_a_table_or_a_baseline_that_is_too_wide_is_refused_under_a_memory_cap(tmp_path):
     """The cells of each store take 4 GB or more, and a covariance of the narrowest 20 GB."""
     for name, width in (("matrix", 50_000), ("table", MAX_COLUMNS + 1), ("vast", 10**10)):
-        zarr.create_array(
-            tmp_path / f"{name}.zarr", shape=(20_000, width), chunks=(20_000, width), dtype="f4"
-        )
+        zarr.create_array(tmp_path / f"{name}.zarr", shape=(20_000, width), chunks=(10, width), dtype="f4")
     (tmp_path / "table.csv").write_text("1," * MAX_COLUMNS + "1\n")
     before = set(tmp_path.iterdir())
     # Each thread would otherwise reserve address space that it never uses.

@@ -44,10 +44,10 @@ UNCHECKED = re.compile(r".*(\.nc4?|\.npy|(?<!checkpoint)\.parquet|(?<!checksums)
 
 
 def outcome(path):
-    """The rows and the warnings, or None for a refusal."""
+    """The rows, their warnings and their columns, or None for a refusal."""
     try:
         rows = opened(path)
-        return Counter(map(repr, values_of(rows).tolist())), rows.warnings
+        return Counter(map(repr, values_of(rows).tolist())), rows.warnings, rows.columns
     except IrstreamError:
         return None
 
@@ -56,7 +56,7 @@ def outcome(path):
 def test_damaged_bytes(name, tmp_path):
     path, rng, noticed = tmp_path / name, np.random.default_rng(0), 0
     EVERY[name](FRAME, path)
-    rows, warnings = outcome(path)
+    rows, warnings, columns = outcome(path)
     files = sorted(file for file in [path, *path.rglob("*")] if file.is_file())
     for file in files * max(PLACES // len(files), 1):
         content = file.read_bytes()
@@ -68,7 +68,7 @@ def test_damaged_bytes(name, tmp_path):
                 continue
             if not TEXT.fullmatch(file.name):
                 assert found[0] == rows
-            elif broken.startswith(content[: content.index(b"\n") + 1]):  # the columns are the same
+            elif found[2] == columns:
                 cut_off = len(content.splitlines()) - len(broken.splitlines())
                 assert (found[0] - rows).total() <= 2
                 assert (rows - found[0]).total() <= 2 + max(cut_off, 0)

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 import pytest
 from numpy.testing import assert_array_equal
 
-from irstream.errors import DataChangedError, InputError, PermanentStorageError
+from irstream.errors import DataChangedError, InputError, IrstreamError, PermanentStorageError
 from irstream.formats.opening import open_rows
 from tests.formats.reading import labels_of, opened, read, values_of
 
@@ -167,3 +167,10 @@ def test_a_joined_dask_frame_gives_the_same_rows_at_every_read(table):
     assert_array_equal(first[first[:, 0].argsort(), 1:], table[:, :2])
     assert "no fixed order" in rows.warnings[0]
     assert not opened(dd.from_pandas(left, 4)).warnings
+
+
+@pytest.mark.parametrize("notes", [b"{", b"\xff", b"[1]", b'{"index_columns": 1}'])
+def test_damaged_pandas_metadata_are_refused(tmp_path, notes):
+    pq.write_table(pa.table({"a": [1.0]}, metadata={"pandas": notes}), tmp_path / "t.parquet")
+    with pytest.raises(IrstreamError, match="damaged"):
+        open_rows(tmp_path / "t.parquet")

@@ -10,16 +10,29 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from pyarrow import types
 
+from irstream.errors import InputError
 from irstream.formats.decoding.text_columns import TextColumn
 from irstream.table import columns
 from irstream.table.options import ReadOptions
 from irstream.table.values import as_floats, float_type
+from irstream.text.wording import quoted
+
+
+def pandas_list(schema: pa.Schema, key: str) -> list[Any]:
+    """One of the lists that pandas keeps with a table. It is empty for a table from elsewhere."""
+    try:
+        return list((schema.pandas_metadata or {}).get(key, ()))
+    except (ValueError, TypeError, AttributeError):
+        raise InputError(
+            f"The pandas metadata of the table with the columns {quoted(schema.names)} are damaged. "
+            "Restore it, or write it again."
+        ) from None
 
 
 def schema_reasons(schema: pa.Schema) -> dict[int, str]:
     """Why each column that does not hold plain numbers is left out."""
     reasons = {at: reason for at, field in enumerate(schema) if (reason := type_reason(field.type))}
-    index = (schema.pandas_metadata or {}).get("index_columns", ())
+    index = pandas_list(schema, "index_columns")
     saved_index = {at: columns.ROW_NUMBERS for at, name in enumerate(schema.names) if name in index}
     return saved_index | columns.index_reasons(schema.names) | reasons
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import types
 
-from irstream.formats.decoding.arrow_columns import schema_reasons, type_reason
+from irstream.formats.decoding.arrow_columns import pandas_list, schema_reasons, type_reason
 from irstream.table import columns
 
 
@@ -91,7 +91,7 @@ def _storage(kind: pa.DataType) -> pa.DataType:
 
 def _names(schema: pa.Schema) -> Sequence[str]:
     """pandas stores a name of several levels as the text of a tuple."""
-    if len((schema.pandas_metadata or {}).get("column_indexes", ())) < 2:
+    if len(pandas_list(schema, "column_indexes")) < 2:
         return schema.names
     names = list(schema.names)
     for at, name in enumerate(names):

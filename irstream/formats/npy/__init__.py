@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from tokenize import TokenError
+
 import numpy as np
 
 from irstream import storage
@@ -27,7 +29,7 @@ class Npy(Format):
             raise InputError(f"{source.name} is a NumPy file. Download it, or save it as Zarr.")
         try:
             array = np.load(source.location, mmap_mode="r")
-        except (ValueError, EOFError) as error:
+        except (ValueError, EOFError, SyntaxError, TokenError) as error:  # its header is Python text
             raise InputError(
                 f"Cannot read {source.name}: {error}. Save it again as an array of numbers."
             ) from None
