@@ -17,6 +17,8 @@ from irstream.text.wording import some_files
 # Tables whose files also hold deleted rows, by a name in the table's folder.
 _TABLE_FORMATS = {"_delta_log": "Delta Lake", ".hoodie": "Hudi"}
 _SPARK_LOG = "_spark_metadata"
+# Spark's name for the sign that a folder was written whole. Readers of folders pass over it.
+SUCCESS = "_SUCCESS"
 
 
 def committed(

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from irstream.formats.csv import COMPRESSED, Csv
 from irstream.formats.folders import Folder
+from irstream.formats.markers import SUCCESS
 from irstream.formats.protocol import Format
 from irstream.formats.source import Source
 from irstream.storage.destination import Target
@@ -16,9 +17,6 @@ from irstream.table.rows import Rows
 
 if TYPE_CHECKING:
     from irstream.formats.writer import Writer
-
-# Spark's name for the sign that a folder was written whole. Readers of folders pass over it.
-MARKER = "_SUCCESS"
 
 
 class CsvFolder(Format):
@@ -50,7 +48,7 @@ class CsvFolder(Format):
 
     def fills(self, source: Source) -> bool:
         """People keep unrelated CSV files side by side. Those of a folder that we wrote are marked."""
-        return not _csv_files(source).warnings and source.holds(MARKER)
+        return not _csv_files(source).warnings and source.holds(SUCCESS)
 
 
 def _csv_files(source: Source) -> Folder:

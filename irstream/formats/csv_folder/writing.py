@@ -9,8 +9,8 @@ from irstream.errors import InputError
 from irstream.formats.csv import Csv
 from irstream.formats.csv.notation import Notation
 from irstream.formats.csv.writing import write_rows
-from irstream.formats.csv_folder import MARKER
 from irstream.formats.csv_folder.files import CsvFolderOrigin
+from irstream.formats.markers import SUCCESS
 from irstream.formats.split import Split
 from irstream.formats.writer import Job, Writer, rewritten
 from irstream.storage.destination import Target
@@ -57,4 +57,4 @@ class CsvFolderWriter(Writer):
                 raise rewritten(storage.redact(origin.location))
 
     def finish(self, draft: Draft) -> None:
-        storage.write_file(f"{draft.path}/{MARKER}", b"", draft.target.options)
+        storage.write_file(f"{draft.path}/{SUCCESS}", b"", draft.target.options)
