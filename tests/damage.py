@@ -3,9 +3,10 @@
 import json
 
 JUNK = [
-    *(None, True, -1, 0, 1e99, 1e308, 10**400, "", "x", "O", "\ud800"),
+    *(None, True, -1, 0, 1e99, 1e308, "", "x", "O", "\ud800"),
     *([], {}, [[]], [None], {"array": 1}, [[1, 2], [3]]),
 ]
+NO_FLOAT = 10**400
 
 
 def damaged(content, rng):
@@ -18,13 +19,13 @@ def damaged(content, rng):
     yield head + tail[7:]
 
 
-def with_junk(value, rng):
+def with_junk(value, rng, junk=(*JUNK, NO_FLOAT)):
     """The value with one part of it, at any depth, replaced or removed."""
     if not isinstance(value, dict | list) or not value or rng.random() < 0.15:
-        return JUNK[rng.integers(len(JUNK))]
+        return junk[rng.integers(len(junk))]
     copy = value.copy()
     key = list(copy)[rng.integers(len(copy))] if isinstance(copy, dict) else rng.integers(len(copy))
-    copy[key] = with_junk(copy[key], rng)
+    copy[key] = with_junk(copy[key], rng, junk)
     if rng.random() < 0.1:
         del copy[key]
     return copy

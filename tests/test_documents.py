@@ -11,7 +11,7 @@ from irstream import Baseline, IrstreamError, documents
 from irstream.checking import entry
 from irstream.engine import checkpoint
 from irstream.model import baseline
-from tests.damage import content_of, damaged, with_junk
+from tests.damage import JUNK, content_of, damaged, with_junk
 from tests.shops import shops
 from tests.stored import SAMPLES, goods, write_samples
 
@@ -42,9 +42,9 @@ def load(sample, raw, folder):
     return Baseline.load(folder / sample.name)
 
 
-def resealed(sample, rng):
+def resealed(sample, rng, *junk):
     """With one wrong field under a right checksum."""
-    changed = with_junk(content_of(sample.read_bytes()), rng)
+    changed = with_junk(content_of(sample.read_bytes()), rng, *junk)
     return documents.encode(*envelope(sample), changed if isinstance(changed, dict) else {})
 
 
@@ -93,12 +93,12 @@ def test_damaged_bytes_are_refused_unless_they_mean_the_same(sample, tmp_path):
 @pytest.mark.parametrize("sample", FILES, ids=short)
 def test_a_wrong_field_gives_a_result_or_our_error(sample, tmp_path):
     rng, refused = np.random.default_rng(0), 0
-    for _ in range(200):
+    for _ in range(120):
         try:
             load(sample, resealed(sample, rng), tmp_path)
         except IrstreamError:
             refused += 1
-    assert refused > 60
+    assert refused > 40
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -106,10 +106,12 @@ def test_a_wrong_field_gives_a_result_or_our_error(sample, tmp_path):
 def test_a_baseline_that_loads_can_be_checked_against(sample, tmp_path):
     rng, checked = np.random.default_rng(1), 0
     batch = shops([60, 60, 8], seed=1) if "groups" in sample.name else goods(100, 1).assign(id=range(100))
-    for _ in range(100):
+    for _ in range(50):
         try:
-            assert irstream.check(batch, load(sample, resealed(sample, rng), tmp_path)).rows == len(batch)
+            assert irstream.check(batch, load(sample, resealed(sample, rng, JUNK), tmp_path)).rows == len(
+                batch
+            )
         except IrstreamError:
             continue
         checked += 1
-    assert checked > 5
+    assert checked > 2

@@ -6,21 +6,13 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from irstream.formats.protocol import Format
-from irstream.formats.source import Source
+from irstream.formats.source import COMPRESSED, Source
 from irstream.storage.destination import Target
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Rows
 
 if TYPE_CHECKING:
     from irstream.formats.writer import Writer
-
-COMPRESSED = {
-    ".gz": "gzip",
-    ".bz2": "bz2",
-    ".xz": "xz",
-    ".zst": "zstd",
-    ".zip": "zip",
-}  # as fsspec names them
 
 
 class Csv(Format):

@@ -15,11 +15,11 @@ import pyarrow as pa
 
 from irstream import storage
 from irstream.errors import InputError
-from irstream.formats.csv import COMPRESSED
 from irstream.formats.csv.notation import Notation
 from irstream.formats.csv.origin import CsvOrigin
 from irstream.formats.csv.records import open_bytes
 from irstream.formats.csv.stretches import between, chosen_of, text_of
+from irstream.formats.source import COMPRESSED
 from irstream.formats.split import Split
 from irstream.formats.writer import Job, Writer, rewritten
 from irstream.storage.drafts import Draft

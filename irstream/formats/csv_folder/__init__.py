@@ -6,11 +6,11 @@ import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from irstream.formats.csv import COMPRESSED, Csv
+from irstream.formats.csv import Csv
 from irstream.formats.folders import Folder
 from irstream.formats.markers import SUCCESS
 from irstream.formats.protocol import Format
-from irstream.formats.source import Source
+from irstream.formats.source import COMPRESSED, Source
 from irstream.storage.destination import Target
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Rows

@@ -6,11 +6,10 @@ import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from irstream.formats.csv import COMPRESSED
 from irstream.formats.csv.origin import CsvOrigin
 from irstream.formats.csv.records import open_bytes
 from irstream.formats.protocol import Format
-from irstream.formats.source import Source
+from irstream.formats.source import COMPRESSED, Source
 from irstream.storage.destination import Target
 from irstream.table.options import ReadOptions
 from irstream.table.rows import Rows
