@@ -102,9 +102,11 @@ def test_a_frame_in_memory_is_written_by_each_extension(frame):
     assert_frame_equal(pd.read_csv("bad.csv", index_col="id").drop(columns=NOTES), frame.iloc[BAD])
 
 
-def test_an_arrow_stream_is_written_too(frame):
+@pytest.mark.parametrize("lazy", [False, True])
+def test_an_arrow_stream_is_written_too(frame, lazy):
     frame["kind"] = "x"
-    irstream.clean(pl.from_pandas(frame).cast({"kind": pl.Categorical}), "kept.tsv", "bad.parquet")
+    table = pl.from_pandas(frame).cast({"kind": pl.Categorical})
+    irstream.clean(table.lazy() if lazy else table, "kept.tsv", "bad.parquet")
     assert_frame_equal(pd.read_csv("kept.tsv", sep="\t"), frame.iloc[GOOD].reset_index(drop=True))
     assert pd.read_parquet("bad.parquet")["irstream_row"].tolist() == BAD.tolist()
 

@@ -57,6 +57,8 @@ class Frames(Format):
         from irstream.formats.memory.writing import FrameWriter, as_table
 
         _refuse_dask(source)
+        if ("polars", "LazyFrame") in source.classes:
+            source = Source(source.data.collect())
         if not source.classes & _PANDAS:
             if not hasattr(source.data, "__arrow_c_stream__"):
                 return super().writer(source, options, targets)
