@@ -91,8 +91,8 @@ def within(batch, low, high):
     return batch[~flagged].mean().to_numpy(), flagged, False
 
 
-def trials(whole, faults, gaps, seed):
-    """One record for each fault and method."""
+def trials(whole, faults, gaps, seed, rows=None):
+    """One record for each fault and method. With `rows`, the batches are cut to so many."""
     rng, holes, half = np.random.default_rng(seed), np.random.default_rng([seed, 1]), len(whole) // 2
     empty = holes.uniform(size=whole.shape) < gaps
     trusted = whole[:half].mask(empty[:half])
@@ -100,7 +100,7 @@ def trials(whole, faults, gaps, seed):
     options["missing"] = "keep"
     baseline = irstream.fit_baseline(trusted, **options)
     for fault, batch, bad in batches(whole[half:], faults, rng):
-        batch = batch.mask(empty[half:])
+        batch, bad = batch.mask(empty[half:])[:rows], bad[:rows]
         low, high = batch.quantile(0.25), batch.quantile(0.75)
         reach = 3 * (high - low).where(high > low)
         answers = {
@@ -143,13 +143,16 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--faults", choices=FAULTS, default="usual")
     parser.add_argument("--gaps", type=float, default=0.0, help="the share of all cells to empty")
+    parser.add_argument("--rows", type=int, help="cut each batch to so many")
     parser.add_argument("--csv", help="write each case here")
     options = parser.parse_args()
     with warnings.catch_warnings(action="ignore"):
         records = pd.DataFrame(
             {"table": path.stem, "tuned": place % 2 == 0, **record}
             for place, path in enumerate(sorted(public("real").glob("*.parquet")))
-            for record in trials(pd.read_parquet(path), FAULTS[options.faults], options.gaps, place)
+            for record in trials(
+                pd.read_parquet(path), FAULTS[options.faults], options.gaps, place, options.rows
+            )
         )
     if options.csv:
         records.to_csv(options.csv, index=False)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -29,14 +30,19 @@ class Code(NamedTuple):
     sure: bool
 
 
-def without_codes(column: Column, low: float = np.inf, high: float = -np.inf) -> tuple[Column, list[Code]]:
+def without_codes(
+    column: Column, vouched: Callable[[float], bool], low: float = np.inf, high: float = -np.inf
+) -> tuple[Column, list[Code]]:
     """The column less its sure codes, and all codes, however many rows hold them.
 
-    The user has vouched for the values from `low` to `high`.
+    The user has vouched for the values from `low` to `high`. Zero or a round number may be an honest floor
+    or cap, and so is no sure code if the other columns have `vouched` for its rows.
     """
     codes: list[Code] = []
     size = len(column)
     while len(codes) < _MOST_CODES and (code := _outermost(column, size, low, high)):
+        if code.sure and code.value >= 0 and not _is_customary(code.value) and vouched(code.value):
+            code = code._replace(sure=False)
         codes.append(code)
         if not code.sure:
             break

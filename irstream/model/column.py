@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ MEDIAN_OFFSET = 0.6745  # a standard normal value's median size
 GOOD_SHARE = 0.7  # just under what the paper's breakdown point leaves
 _RARE_VALUE = 1.5  # the other values of a mostly tied column typically lie this many deviations out, at most
 _BELL_ROWS = 2048  # more rows would hold a column to a standard of normality that no real one meets
+TELLING_ROWS = 1024  # from so many on, single bins show that a column is skewed
+_ERRORS, _SPARE = 3.0, 4  # by which a count may fall short of its expectation: standard errors, and rows
 # Bins, and candidate Gaussians, in the deviation that the column's shortest half implies.
 _EDGES = np.arange(-6, 6.01, 0.5)
 _CENTRES, _WIDTHS = (a.ravel() for a in np.meshgrid(np.linspace(-1, 1, 17), np.geomspace(0.45, 2.5, 19)))
@@ -105,7 +108,9 @@ class Column:
         ranks = (bounds[1:] + bounds[:-1]) / 2
         below = np.interp(centre + unit * _EDGES, ordered[bounds[:-1]], ranks, left=0, right=count)
         counts = np.maximum(np.diff(np.concatenate(([0], below, [count]))), 0)
-        shares = (_inverse_masses() * (most_expected(counts) / count)).min(1)
+        shares = (most_expected(counts) / count / _masses()).min(1)
+        if count < TELLING_ROWS:
+            shares = np.minimum(shares, _shares_by_runs(counts))
         best = shares.argmax()
         centre, deviation = float(centre + unit * _CENTRES[best]), float(unit * _WIDTHS[best])
         # Spreading ties also fills the stretch up to a far value, which holds nothing.
@@ -129,13 +134,35 @@ def column_medians(values: Floats) -> Floats:
 
 def most_expected(counts: Floats) -> Floats:
     """The largest expected counts that these are within three standard errors of."""
-    return counts + 3 * np.sqrt(counts) + 4
+    return counts + _ERRORS * np.sqrt(counts) + _SPARE
+
+
+def _shares_by_runs(counts: Floats) -> Floats:
+    """The most that each candidate can hold, by runs of bins. In single bins, few rows rule out nothing.
+
+    No run is held to more than its bins would be with `TELLING_ROWS`.
+    """
+    count, (runs, inverse) = counts.sum(), _runs()
+    found = runs @ counts
+    chance = found + _ERRORS * np.sqrt(found * np.abs(1 - found / count)) + _SPARE
+    usual = runs @ most_expected(counts * TELLING_ROWS / count) / TELLING_ROWS
+    shares: Floats = (inverse * np.maximum(chance / count, usual)).min(1)
+    return shares
 
 
 @cache
-def _inverse_masses() -> Floats:
-    """For each candidate Gaussian, one over its mass in each bin."""
+def _runs() -> tuple[Floats, Floats]:
+    """Which bins each run covers, and for each candidate Gaussian, one over its mass there."""
+    bins = np.arange(len(_EDGES) + 1)
+    ends = combinations([*range(0, len(bins), 2), len(bins)], 2)
+    runs = np.array([(first <= bins) & (bins < stop) for first, stop in ends], float)
+    return runs, 1 / (_masses() @ runs.T)
+
+
+@cache
+def _masses() -> Floats:
+    """For each candidate Gaussian, its mass in each bin."""
     from scipy.special import ndtr
 
     edges = np.concatenate(([-np.inf], _EDGES, [np.inf]))
-    return 1 / (np.diff(ndtr((edges - _CENTRES[:, None]) / _WIDTHS[:, None]), axis=1) + 1e-12)
+    return np.diff(ndtr((edges - _CENTRES[:, None]) / _WIDTHS[:, None]), axis=1) + 1e-12

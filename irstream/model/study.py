@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from irstream.arrays import Floats, Mask
 from irstream.model.codes import Code, without_codes
-from irstream.model.column import FAR, GOOD_SHARE, Column, columns_of
+from irstream.model.column import FAR, GOOD_SHARE, TELLING_ROWS, Column, columns_of
 from irstream.model.fences import (
     STRONG_PULL,
     Fence,
@@ -30,9 +30,12 @@ from irstream.model.witnesses import Witnesses
 # The difference between far rows and the rest in another column, in standard deviations, above which the rows
 # are kept. It trades honest rows that are flagged against faults that are missed: see benchmarks/tables.py.
 VOUCHED = 0.1
+_A_KIND = 0.3  # the same for rows that hold 0 or a round number, which is then no sure code
+_FAILED_TOO = 0.95  # a column in which this share of those rows hold that value too is no witness
 _ACCOMPLICE = 0.8  # a column in which this share of the far rows is suspect too is no witness
 _MOSTLY_GAUSSIAN = 0.75  # of the measurements, for a table to be the paper's case
 MOST_CROWDED = 0.4  # of the rows: the paper's share of bad ones, and the good ones that go with them
+_COMMON = 0.05  # of a column's cells: so many may be its own tail, floor or cap, and fewer are stray faults
 SIDES = (1, -1)
 
 
@@ -46,7 +49,10 @@ class ColumnStudy:
         self.values, self.roles, self.good = values, roles, good
         self._all = columns_of(values)
         spans = zip(trusted.low, trusted.high, strict=True) if trusted else [()] * len(roles)
-        found = [without_codes(column, *span) for column, span in zip(self._all, spans, strict=True)]
+        found = [
+            without_codes(self._all[index], partial(self._is_a_kind, index), *span)
+            for index, span in enumerate(spans)
+        ]
         self.columns = [column for column, _ in found]
         self.codes: list[list[Code]] = [codes for _, codes in found]
         self.anchor = np.array([column.median for column in self.columns])
@@ -62,6 +68,8 @@ class ColumnStudy:
         far = Limits.of(ends_of(self._bell_fences, Ground.GAUSSIAN), crowds.unit)
         if crowds and crowds.within(far).touched(self.values).mean() > MOST_CROWDED:
             found &= np.isinf(crowds.low) & np.isinf(crowds.high)
+        if len(self.values) < TELLING_ROWS and self.good == GOOD_SHARE:
+            found &= ~_own_tails(far.outside(self.values))
         return found
 
     @cached_property
@@ -84,6 +92,14 @@ class ColumnStudy:
     @cached_property
     def witnesses(self) -> Witnesses:
         return Witnesses(self.values, self._all)
+
+    def _is_a_kind(self, index: int, value: float) -> bool:
+        """Whether many rows hold a value, and differ in other columns, other than by holding it there too."""
+        holding = self.values == self.values.dtype.type(value)
+        rows = holding[:, index]
+        if rows.mean() < _COMMON or holding[rows].all(1).mean() > 0.5:
+            return False
+        return self.witnesses.difference(rows, holding[rows].mean(0) < _FAILED_TOO) > _A_KIND
 
     def code_limits(self, unit: Floats) -> Limits:
         """The limits that shut out the sure codes alone."""
@@ -164,6 +180,17 @@ class ColumnStudy:
 
     def limits(self, ends: Iterable[End]) -> Limits:
         return Limits.of(ends, self.scale)
+
+
+def _own_tails(far: Mask) -> Mask:
+    """The columns whose `far` cells are in different rows, and in more than can be bad.
+
+    Among few rows a skewed column passes for a Gaussian one with bad values, but several together do not.
+    """
+    shares = far.mean(0)
+    heavy: Mask = shares > _COMMON
+    together = far[:, heavy].any(1).mean()
+    return heavy & (together > max(1 - GOOD_SHARE, shares.max() + _COMMON))
 
 
 def ends_of(fences: dict[tuple[int, int], list[Fence]], ground: Ground) -> list[End]:

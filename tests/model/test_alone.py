@@ -163,6 +163,25 @@ def test_a_lone_spike_of_zeros_is_named_and_honest_zeros_are_not():
     assert estimate.flagged_rows == 300
 
 
+@pytest.mark.parametrize("value", [0, 1000])
+def test_a_floor_or_cap_that_goes_with_other_columns_is_named_and_kept(value):
+    rng = np.random.default_rng(0)
+    age = rng.gamma(5, 8, 4000)
+    special = age + rng.normal(0, 8, 4000) < 30
+    table = pd.DataFrame({"age": age, "fee": np.where(special, value, rng.uniform(300, 400, 4000))})
+    table["visits"] = rng.poisson(age / 10)
+    estimate = irstream.robust_mean(table)
+    assert special.mean() > 0.3
+    assert estimate.flagged_rows < 20
+    assert estimate.mean[1] == pytest.approx(table.fee.mean(), rel=0.01)
+    assert any(f"{value:,} in 'fee'" in text for text in estimate.warnings)
+
+
+def test_small_real_tables_keep_most_of_their_rows(public_data):
+    tables = (pd.read_parquet(path)[-300:] for path in sorted((public_data / "real").glob("*.parquet")))
+    assert np.mean([irstream.robust_mean(table).flagged_rows / 300 for table in tables]) < 0.07
+
+
 def test_the_faulty_diamonds(public_data):
     stones = pd.read_parquet(public_data / "tables" / "diamonds.parquet")
     sizes = stones[["x", "y", "z"]]
