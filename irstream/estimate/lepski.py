@@ -15,7 +15,7 @@ from irstream.estimate.settings import BREAKDOWN
 _RATIO = 0.75  # a in the paper
 _DENSE = 5  # the grid has every value up to this one, and then every second
 _RISK = 0.05  # δ in the paper
-CONSTANT = 0.1  # A₅, which the paper leaves open; docs/method.md gives its calibration
+CONSTANT = 0.1  # A₅, which the paper leaves open; docs/paper.md gives its calibration
 
 
 def epsilon_grid(rows: int, width: int) -> list[float]:

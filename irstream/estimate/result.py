@@ -111,7 +111,10 @@ class Estimate:
         return self._per_row(data, partial(_field, self._judge, "scores", 1), float)
 
     def flags(self, data: Any) -> Any:
-        """Whether each row is flagged as bad: it has lost more than half its weight, or has a bad cell."""
+        """Whether each row is flagged as bad: it has lost more than half its weight.
+
+        Where most rows have a bad cell, their other cells still count, and they are flagged too.
+        """
         return self._per_row(data, partial(_field, self._judge, "flagged", True), bool)
 
     def explain(self, data: Any, most: int = 1000) -> pd.DataFrame:
