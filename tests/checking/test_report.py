@@ -112,3 +112,27 @@ def test_a_few_rows_are_listed_and_not_charted(show, small):
 
 def test_the_means_fit_a_phone(show, small):
     assert show(small, 390).locator("#means .scroll").evaluate("box => box.scrollWidth <= box.clientWidth")
+
+
+@pytest.fixture(scope="module")
+def shops(tmp_path_factory):
+    """The report of a check by group, with sums in the hundreds of millions and a running number."""
+    rng, path = np.random.default_rng(0), tmp_path_factory.mktemp("shops") / "report.html"
+    table = pd.DataFrame({"order_id": np.arange(2400), "turnover": rng.normal(5e8, 2e7, 2400)})
+    table["shop"] = ["north", "south"] * 1200
+    baseline = irstream.fit_baseline(table[:1200], by="shop", roles={"order_id": "identifier"})
+    irstream.check(table[1200:], baseline, report=path)
+    return path
+
+
+@pytest.mark.parametrize("section", ["means", "groups"])
+def test_large_numbers_and_groups_fit_a_phone(show, shops, section):
+    box = show(shops, 360).locator(f"#{section} .scroll")
+    assert box.evaluate("box => box.scrollWidth <= box.clientWidth")
+
+
+def test_an_identifier_is_not_said_to_have_moved(show, shops):
+    page = show(shops)
+    moved, spread, _ = page.locator("#means tr:has-text('order_id') td").all_inner_texts()[-3:]
+    assert moved == spread == "\N{EN DASH}"
+    assert page.locator("#means .line").count() == 1

@@ -37,10 +37,14 @@ class Chart(NamedTuple):
 
 
 class Column(NamedTuple):
-    """A line of the table of means. The two places on its plot are from 0 to 1."""
+    """A line of the table of means. The two places on its plot are from 0 to 1.
+
+    An identifier or an angle is not `compared`: its shift and ratio say nothing.
+    """
 
     name: str
     blamed: bool
+    compared: bool
     usual: str
     plain: str
     robust: str
@@ -74,7 +78,8 @@ def columns(movement: Movement, blamed: list[str], rows: int) -> list[Column]:
         name, unit = estimate.columns[index], movement.units[index]
         means = [to_precision(mean[index], unit) for mean in (usual, estimate.plain_mean, estimate.mean)]
         sizes = (movement.shifts[index], movement.ratios[index], estimate.missing.get(name, 0) / rows)
-        lines.append(Column._make((name, name in ranks, *means, *sizes, *places[:, index])))
+        compared = bool(movement.comparable[index]) or name in ranks
+        lines.append(Column._make((name, name in ranks, compared, *means, *sizes, *places[:, index])))
     return lines
 
 
