@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
@@ -18,7 +19,7 @@ from irstream.errors import InputError
 from irstream.formats.opening import open_rows
 from irstream.present import summaries
 from irstream.present.files import as_dict, check_output, write_result
-from irstream.storage import StorageOptions
+from irstream.storage import StorageOptions, redact
 from irstream.storage.destination import check_destination, check_folder
 from irstream.table.options import ReadOptions
 
@@ -65,7 +66,7 @@ def check(data: str, strict: bool = False, as_json: bool = False, **options: Any
         check_destination(options["report"], [data, options.get("baseline")], options["storage_options"])
     with _running(data, **options) as rest:
         verdict = irstream.check(data, **rest)
-    show(summaries.of_verdict(verdict), verdict.to_dict, as_json)
+    show(summaries.of_verdict(verdict, list(_next_steps(verdict, options))), verdict.to_dict, as_json)
     return int(summaries.fails(verdict, strict))
 
 
@@ -73,7 +74,9 @@ def accept(history: str, as_json: bool = False, storage_options: StorageOptions 
     """`irstream accept`."""
     summary = irstream.accept(history, storage_options=storage_options)
     show(
-        summaries.Summary(["This run is now the normal one:", summary]),
+        summaries.Summary(
+            ["Accepted the last run. Later checks take it as normal.", f"Its verdict was: {summary}"]
+        ),
         lambda: {"accepted": summary},
         as_json,
     )
@@ -112,6 +115,25 @@ def _running(
         checkpointing(checkpoint),
     ):
         yield rest
+
+
+def _next_steps(verdict: irstream.Verdict, options: dict[str, Any]) -> Iterator[str]:
+    """Where to look after a check, and how to go on after one that failed."""
+    bad_rows = summaries.bad_row_levels(verdict)
+    flagged = (
+        verdict.estimate.flagged_rows
+        if verdict.estimate
+        else any(one["flagged_rows"] for one in verdict.groups)
+    )
+    if bad_rows and flagged and "report" not in options:
+        yield "A check with --report FILE.html also lists the worst rows."
+    # Bad rows are no new normal, so only a change of the whole batch gets this advice.
+    if verdict.status == "fail" and "fail" not in bad_rows:
+        if options.get("baseline") is not None:
+            yield "If this change is real, make a new baseline with `irstream baseline`."
+        elif verdict.estimate or verdict.groups:
+            history = shlex.quote(redact(options["history"]))
+            yield f"If this change is real, make it the new normal: irstream accept --history {history}"
 
 
 def _read_matrix(location: str, storage_options: StorageOptions) -> Floats:

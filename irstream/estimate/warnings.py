@@ -39,7 +39,7 @@ def about_epsilon(epsilon: float, sturdy: bool = False) -> Iterator[str]:
     """A share beyond the paper's theory. A `sturdy` fit did not start from the geometric median alone."""
     if epsilon > _MOST_TOLD + 1e-9 if sturdy else epsilon >= BREAKDOWN:
         end = percent(_MOST_TOLD if sturdy else BREAKDOWN)
-        yield f"With {epsilon:.0%} bad rows no guarantee holds: the method's ends at {end}."
+        yield f"With {epsilon:.0%} bad rows there is no guarantee that the mean is right. That ends at {end}."
 
 
 def about_fit(working: Working, outcome: Outcome, rows: int) -> Iterator[str]:
@@ -145,11 +145,14 @@ def about_cells(sample: Sample, model: Model, mean: Floats) -> Iterator[str]:
                 6,
                 None,
             )
-            flag = f"--missing-value={found[0][0].value:.17g}"
+            value = found[0][0].value
+            advice = _declaring(sample, value, [name for code, name in found if code.value == value])
             if sure:
-                yield f'Seemingly a code for "no reading": {where}. To treat it as a gap, pass {flag}.'
+                honest = " If 0 is a true value, give a baseline with many zeros, or --exclude the column."
+                advice += honest * any(code.value == 0 for code, _ in found)
+                yield f'Seemingly a code for "no reading": {where}. To treat it as a gap, {advice}'
             else:
-                yield f'Apart from all other values: {where}. If that means "no reading", pass {flag}.'
+                yield f'Apart from all other values: {where}. If that means "no reading", {advice}'
     if model.admission.blanks is not None:
         counts = model.admission.blanks.outside(sample.values).sum(0)
         names = [sample.columns[index] for index in np.argsort(-counts, kind="stable") if counts[index]]
@@ -159,6 +162,14 @@ def about_cells(sample: Sample, model: Model, mean: Floats) -> Iterator[str]:
         )
     if lost := [name for name, value in zip(sample.columns, mean, strict=True) if np.isnan(value)]:
         yield f"No mean can be given for {quoted(lost)}: only bad rows have a value there."
+
+
+def _declaring(sample: Sample, value: float, suspects: list[str]) -> str:
+    """The flag that makes a value a gap. It does so in every column, also where the value is honest."""
+    held = zip(sample.columns, (sample.values == value).any(0), strict=True)
+    others = [name for name, holds in held if holds and name not in suspects]
+    harm = f", but that also blanks every {number(value, 6)} in {quoted(others)}" if others else ""
+    return f"pass --missing-value={value:.17g}{harm}."
 
 
 def _in_blank_rows(sample: Sample, index: int, code: Code) -> bool:

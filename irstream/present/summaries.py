@@ -12,6 +12,7 @@ from irstream.estimate.result import Estimate, deviations_of, model_of
 from irstream.estimate.sample import MOST_SKIPPED
 from irstream.model.roles import MEASUREMENT
 from irstream.storage import Location, redact
+from irstream.table.columns import MATRIX_COLUMNS
 from irstream.table.labels import groups_named
 from irstream.text.wording import listing, percent
 
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from irstream import Baseline, Cleaned, Verdict
 
 _MOST_LINES, _MOST_NAMES, _MOST_GROUPS = 20, 20, 5  # that fit on a screen
+_MOST_GROUP_LINES = 2 * _MOST_LINES
 _POPULATION = 0.05  # share of flagged rows from which a caveat is worth its line
 _SLIGHT = 0.01  # standard deviations by which two means may differ without a word
 
@@ -53,14 +55,22 @@ def of_baseline(baseline: Baseline, output: Location) -> Summary:
     )
 
 
-def of_verdict(verdict: Verdict) -> Summary:
-    """The summary of a check."""
+def of_verdict(verdict: Verdict, steps: Sequence[str] = ()) -> Summary:
+    """The summary of a check. `steps` say what the user can do next, and come last."""
     lead = [f"{verdict.status.upper()}: {verdict.summary}"]
     lead += [f"{found.kind} ({found.level}): {found.message}" for found in verdict.findings]
     rest = _of_estimate(verdict.estimate) if verdict.estimate else Summary(())
     if verdict.by is not None:
         rest = _group_lines(verdict.by, verdict.groups, text_columns=2)
-    return replace(rest, lead=lead, warnings=list(dict.fromkeys([*verdict.warnings, *rest.warnings])))
+    if verdict.estimate and verdict.estimate.flagged_rows and not bad_row_levels(verdict):
+        lead.append(f"Flagged: {_count(verdict.estimate.flagged_rows, 'row')}, not enough for a finding.")
+    warnings = list(dict.fromkeys([*verdict.warnings, *rest.warnings]))
+    return replace(rest, lead=lead, notes=[*rest.notes, *steps], warnings=warnings)
+
+
+def bad_row_levels(verdict: Verdict) -> set[str]:
+    """The levels of the findings that are about some of the rows, and not about the batch as a whole."""
+    return {found.level for found in verdict.findings if found.kind == "contamination"}
 
 
 def fails(verdict: Verdict, strict: bool) -> bool:
@@ -105,15 +115,16 @@ def _of_estimate(estimate: Estimate) -> Summary:
     admission = model_of(estimate).admission
     verb = "are bad" if admission.blanks is None else "have a bad cell"
     lead = [_bad_rows(estimate.flagged_rows, estimate.rows, verb)]
+    takes_baseline = len(estimate.columns) <= MATRIX_COLUMNS
     if model_of(estimate).alone and estimate.flagged_rows >= _POPULATION * estimate.rows:
         lead.append(
-            "An honest group far from the rest would be flagged too. If there is one, pass a --baseline "
-            "of trusted rows that includes it."
+            "An honest group far from the rest would be flagged too."
+            + " If there is one, pass a --baseline of trusted rows that includes it." * takes_baseline
         )
     if estimate.doubtful_rows:
         lead.append(
-            f"Doubtful: {_count(estimate.doubtful_rows, 'far row')}, kept since a long tail or a second "
-            "population looks the same. A --baseline of rows that you trust settles it."
+            f"Doubtful: {_count(estimate.doubtful_rows, 'far row')}, kept since they may be honest extremes."
+            + " A --baseline of rows that you trust settles it." * takes_baseline
         )
         if (np.abs(estimate.mean - estimate.strict_mean) > _SLIGHT * deviations).any():
             figures["without doubtful"] = estimate.strict_mean
@@ -133,22 +144,28 @@ def _of_estimate(estimate: Estimate) -> Summary:
 
 
 def _of_groups(table: pd.DataFrame) -> Summary:
-    groups = table.iloc[:: table["column"].nunique()]
+    width = table["column"].nunique()
+    groups = table.iloc[::width]
     lead = f"{_count(len(groups), 'group')}. {_bad_rows(groups['flagged_rows'].sum(), groups['rows'].sum())}"
+    shown, notes = table, []
+    if len(table) > _MOST_GROUP_LINES:
+        shares = (table["flagged_rows"] / table["rows"].clip(lower=1)).to_numpy()
+        count = _MOST_GROUP_LINES // width * width or _MOST_GROUP_LINES  # whole groups, if one fits
+        shown = table.iloc[np.argsort(-shares, kind="stable")[:count]]
+        order = ", by the share of flagged rows" if shares.any() else ""
+        notes.append(f"These are the first {count} of {len(table):,} lines{order}. -o writes them all.")
     lines = [
         (str(x.group), x.column, _number(x.mean), _number(x.plain_mean), f"{x.rows:,}", f"{x.flagged_rows:,}")
-        for x in table.head(2 * _MOST_LINES).itertuples()
+        for x in shown.itertuples()
     ]
-    notes = []
-    if len(lines) < len(table):
-        notes.append(f"These are the first {len(lines)} of {len(table):,} lines. -o writes them all.")
     if skipped := groups["skipped_rows"].sum():
         notes.append(f"Skipped {_count(skipped, 'row')} for missing values.")
     warned = groups[groups["warnings"] != ""].sort_values("converged", kind="stable")
-    warnings = [f"Group {x.group}: {x.warnings}" for x in warned.head(5).itertuples()]
+    warnings = [f"Group {x.group}: {x.warnings}" for x in warned.head(_MOST_GROUPS).itertuples()]
     if len(warned) > len(warnings):
         unsettled = int((~groups["converged"]).sum())
-        warnings.append(f"In all, {len(warned):,} groups have warnings and {unsettled:,} did not converge.")
+        also = f", and {unsettled:,} did not converge" if unsettled else ""
+        warnings.append(f"In all, {len(warned):,} groups have warnings{also}. --json gives them all.")
     header = ("group", "column", "robust mean", "plain mean", "rows", "flagged")
     notes += _left_out(table.attrs["left_out"])
     return Summary([lead], [header, *lines], notes, [*table.attrs["warnings"], *warnings], text_columns=2)
@@ -178,9 +195,8 @@ def _roles(roles: Mapping[str, str]) -> list[str]:
         for role in dict.fromkeys(roles.values())
         if role != MEASUREMENT
     ]
-    return [f"Taken as {'; as '.join(taken)}. Only gross faults count there. --role changes that."] * bool(
-        taken
-    )
+    advice = "Only wildly wrong values count there. --role COLUMN=measurement checks one in full."
+    return [f"Taken as {'; as '.join(taken)}. {advice}"] if taken else []
 
 
 def _left_out(left_out: Mapping[str, str]) -> list[str]:

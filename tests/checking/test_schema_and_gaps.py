@@ -31,7 +31,7 @@ def test_a_lost_column_fails_and_the_rest_is_still_checked(frame, named):
     batch["d"] += 5
     verdict = irstream.check(batch, named, levels={"drift": (0.5, None)})
     assert found(verdict) == [("schema", "fail", ["Tax. rate"]), ("drift", "warn", ["d"])]
-    assert verdict.summary.endswith("one column of the baseline: 'Tax. rate' (also found: drift).")
+    assert verdict.summary.endswith("one expected column: 'Tax. rate' (also found: drift).")
 
 
 def test_a_new_column_warns(frame, named):

@@ -159,7 +159,7 @@ def test_a_lone_spike_of_zeros_is_named_and_honest_zeros_are_not():
     estimate = irstream.robust_mean(table)
     (named,) = [text for text in estimate.warnings if "no reading" in text]
     assert "0 in 'pressure' (10%" in named
-    assert "rain" not in named
+    assert "rain" not in named.partition("To treat it")[0]
     assert estimate.flagged_rows == 300
 
 

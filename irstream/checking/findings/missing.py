@@ -55,8 +55,8 @@ def missing_cells(
             level = "warn"
         message = (
             f"{percent(gappy / size)} of the rows ({gappy:,}) lack a value. "
-            f"{baseline.columns[worst[0]]!r} is missing in {percent(counts[worst[0]] / size)}, against "
-            f"{percent(usual[worst[0]])} in the baseline."
+            f"{baseline.columns[worst[0]]!r} is missing in {percent(counts[worst[0]] / size)}, where "
+            f"{percent(usual[worst[0]])} is usual."
         )
         yield Finding("missing", level, [baseline.columns[index] for index in worst], message, float(share))
 

@@ -31,17 +31,17 @@ def compare(rows: Rows, baseline: Baseline, levels: Levels, chosen: bool) -> Mat
         # Any of the columns may be the odd one, and then all after it would be held to the wrong standard.
         count = len(baseline.columns) + len(baseline.empty_columns)
         message = (
-            f"The data have {len(rows.columns):,} columns and the baseline {count:,}, with no names to match "
+            f"The data have {len(rows.columns):,} columns, not the expected {count:,}, and no names to match "
             "them by, so no value was checked."
         )
         return Matched(rows, None, [Finding("schema", "fail", lost or new, message, len(lost or new))])
     findings = []
     if lost and (level := levels.reached(len(lost)) if matching.positions else "fail"):
         reasons = "".join(f" {name!r}: {rows.left_out[name]}." for name in lost[:6] if name in rows.left_out)
-        message = f"The data lack {_columns(lost)} of the baseline: {quoted(lost)}.{reasons}"
+        message = f"The data lack {_columns(lost, 'expected')}: {quoted(lost)}.{reasons}"
         findings.append(Finding("schema", level, lost, message, len(lost)))
     if new and levels.reached(len(new)):
-        message = f"The baseline lacks {_columns(new)} of the data, which went unchecked: {quoted(new)}."
+        message = f"The data have {_columns(new, 'new')}, which went unchecked: {quoted(new)}."
         findings.append(Finding("schema", "warn", new, message, len(new)))
     if not matching.positions:
         return Matched(rows, None, findings)
@@ -49,5 +49,5 @@ def compare(rows: Rows, baseline: Baseline, levels: Levels, chosen: bool) -> Mat
     return Matched(shared, renamed(baseline, shared.columns, rows.named), findings)
 
 
-def _columns(names: list[str]) -> str:
-    return "one column" if len(names) == 1 else f"{len(names):,} columns"
+def _columns(names: list[str], adjective: str) -> str:
+    return f"one {adjective} column" if len(names) == 1 else f"{len(names):,} {adjective} columns"

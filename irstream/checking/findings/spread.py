@@ -43,9 +43,9 @@ def find(batch: Batch, earlier: Sequence[Finding]) -> Iterator[Finding]:
     def words(at: int) -> str:
         subject = f"The values of {movement.baseline.columns[at]!r}"
         if movement.constant[at]:
-            return f"{subject} vary, and were constant in the baseline"
+            return f"{subject} vary, and used to be all the same"
         if same[at]:
-            return f"{subject} are all the same, and varied in the baseline"
+            return f"{subject} are all the same, and used to vary"
         figures = (movement.expected_deviations, movement.usual_deviations, movement.deviations)
         change = was_and_is("standard deviation", *figures, at)
         way = "more" if movement.ratios[at] > 1 else "less"

@@ -10,7 +10,7 @@ import numpy as np
 from irstream.checking.expectation import Expectation
 from irstream.checking.levels import LEVELS, Levels
 from irstream.checking.verdict import Finding
-from irstream.text.wording import count_of_rows, number
+from irstream.text.wording import number
 
 _LARGEST_LOG = 700  # whose exponential is still a number
 
@@ -26,6 +26,6 @@ def unusual_volume(rows: int, expected: Expectation, levels: Levels) -> Iterator
         low, high = (round(math.exp(min(end[0], _LARGEST_LOG))) for end in band.usual())
         message = (
             f"There are {number(factor, 2)} times {'more' if change[0] > 0 else 'fewer'} rows than usual: "
-            f"runs had between {low:,} and {high:,}, and this one has {count_of_rows(rows)}."
+            f"between {low:,} and {high:,} were expected, and this run has {rows:,}."
         )
         yield Finding("volume", LEVELS[grade], [], message, factor)
