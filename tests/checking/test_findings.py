@@ -61,8 +61,8 @@ def test_clean_batches_rarely_warn_or_fail(rng):
             baseline = irstream.fit_baseline(table(shape, trusted, 10, rng))
             sizes = [1000, 1000, 1000, 2000, 5000] * 5
             statuses.update(irstream.check(table(shape, n, 10, rng), baseline).status for n in sizes)
-    assert statuses["fail"] <= 2
-    assert statuses["warn"] <= 10
+    assert statuses["fail"] == 0
+    assert statuses["warn"] <= 1
 
 
 @pytest.mark.parametrize("shape", ["skewed", "heavy"])

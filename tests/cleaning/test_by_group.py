@@ -17,8 +17,7 @@ def test_the_tripled_prices_of_one_cheap_shop_are_quarantined(cli, trusted):
     flags = ("--baseline", "b.json") if trusted else ("--by", "shop")
     run = cli("clean", "batch.parquet", *flags, "-o", "kept.parquet", "--quarantine", "bad.parquet")
     bad = pd.read_parquet("bad.parquet")
-    assert set(rows) <= set(bad["irstream_row"])
-    assert len(bad) < 320
+    assert bad["irstream_row"].tolist() == rows
     assert pd.read_parquet("kept.parquet").equals(batch.drop(bad["irstream_row"]).reset_index(drop=True))
     assert run.out.splitlines()[5].split() == ["s0", "1,200", "300", "0"]
 

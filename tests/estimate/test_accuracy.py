@@ -8,7 +8,7 @@ import irstream
 from benchmarks.cases import ATTACKS, CLASSIC, LABELLED, attack, classic, labelled
 
 # Bad rows shifted by 2 or 3 overlap the good ones, so no estimator reaches the oracle there.
-ALLOWED = {"shift2": 2.5, "shift3": 1.5, "shift5": 1.35, "point3": 1.2}
+ALLOWED = {"shift2": 2.1, "shift3": 1.35, "shift5": 1.35}
 
 
 def ratio(estimate, rows, good):
@@ -20,7 +20,7 @@ def ratio(estimate, rows, good):
 def test_attacks_with_a_known_covariance(name, epsilon):
     rows, good = attack(name, 0.2, seed=5)
     estimate = irstream.robust_mean(rows, epsilon, covariance=np.eye(40))
-    assert ratio(estimate, rows, good) <= ALLOWED.get(name, 1.1)
+    assert ratio(estimate, rows, good) <= ALLOWED.get(name, 1.04)
     assert estimate.converged
     weights = estimate.weights(rows)
     assert weights.sum() == pytest.approx(1)
@@ -34,7 +34,7 @@ def test_attacks_with_a_known_covariance(name, epsilon):
 def test_separable_attacks_need_nothing_but_the_data(name, share):
     rows, good = attack(name, share, seed=6)
     estimate = irstream.robust_mean(rows)
-    assert ratio(estimate, rows, good) <= 1.2
+    assert ratio(estimate, rows, good) <= 1.05
     assert estimate.epsilon == pytest.approx(share, abs=0.01)
 
 
@@ -42,7 +42,7 @@ def test_separable_attacks_need_nothing_but_the_data(name, share):
 @pytest.mark.parametrize("seed", range(4))
 def test_clean_gaussian_rows_are_left_alone(covariance, seed):
     estimate = irstream.robust_mean(attack("clean", 0, seed, p=20)[0], covariance=covariance)
-    assert estimate.epsilon <= 0.001
+    assert estimate.flagged_rows == 0
     assert estimate.warnings == ()
 
 
@@ -74,16 +74,14 @@ SKEWED = {
 def test_honest_skew_is_kept(kind, shape):
     rows = SKEWED[kind](np.random.default_rng(0), shape).astype(float)
     estimate = irstream.robust_mean(rows)
-    # A hundred rows cannot show that a column is not Gaussian.
-    excused = len(rows) == 100 and any("skew may be the cause" in text for text in estimate.warnings)
-    assert (np.abs(estimate.mean - rows.mean(0)) <= (0.25 if excused else 0.1) * rows.std(0)).all()
-    assert estimate.flagged_rows <= (0.1 if excused else 0.01) * len(rows)
+    assert (np.abs(estimate.mean - rows.mean(0)) <= 0.1 * rows.std(0)).all()
+    assert estimate.flagged_rows <= 0.01 * len(rows)
 
 
 @pytest.mark.parametrize("kind", SKEWED)
 def test_a_baseline_lets_a_clean_skewed_batch_through(kind):
     trusted, batch = SKEWED[kind](np.random.default_rng(1), (10_000, 8)).reshape(2, -1, 8).astype(float)
-    assert irstream.robust_mean(batch, baseline=irstream.fit_baseline(trusted)).epsilon <= 0.01
+    assert irstream.robust_mean(batch, baseline=irstream.fit_baseline(trusted)).epsilon <= 0.001
 
 
 def correlated(n, seed):
@@ -101,7 +99,7 @@ def test_rows_that_are_wrong_only_in_combination_are_flagged(with_baseline):
     )
     flags = estimate.flags(table)
     assert flags[:180].all()
-    assert flags[180:].sum() <= 10
+    assert flags[180:].mean() <= 0.001
     assert ((estimate.scores(table) >= 1) == flags).all()
 
 
@@ -123,9 +121,18 @@ def test_copies_of_one_row_are_flagged_as_such():
     assert estimate.explain(table)["reason"].str.contains("copies").sum() == 151
 
 
+def assert_only_the_excess_is_left(estimate, rows, good):
+    """The error is at most that of the bad rows for which ε has no room."""
+    left = ((~good).mean() - estimate.epsilon) / (1 - estimate.epsilon)
+    assert not estimate.flags(rows)[good].any()
+    assert np.linalg.norm(estimate.mean - rows[good].mean(0)) <= left * np.linalg.norm(rows[~good].mean(0))
+
+
 @pytest.mark.parametrize("options", [{}, {"covariance": np.eye(10)}])
 def test_too_small_an_epsilon_is_respected_and_warned_of(options):
-    estimate = irstream.robust_mean(attack("far", 0.2, seed=0, n=2000, p=10)[0], 0.05, **options)
+    rows, good = attack("far", 0.2, seed=0, n=2000, p=10)
+    estimate = irstream.robust_mean(rows, 0.05, **options)
+    assert_only_the_excess_is_left(estimate, rows, good)
     assert (estimate.epsilon, estimate.flagged_rows) == (0.05, 100)
     assert any("Raise epsilon" in text for text in estimate.warnings)
 
@@ -149,10 +156,12 @@ def test_real_labelled_sets(public_data):
         assert irstream.robust_mean(data.batch[~data.bad], baseline=baseline).epsilon <= 0.01
         runs = (irstream.robust_mean(data.batch, e, baseline=baseline) for e in (data.told_epsilon, "auto"))
         errors.append([data.error(run.mean) for run in runs])
-    assert (np.exp(np.log(errors).mean(0)) < [0.17, 0.17]).all()
+    assert (np.exp(np.log(errors).mean(0)) < 0.16).all()
 
 
 @pytest.mark.parametrize("n", [5000, 150_000])
 def test_an_epsilon_that_is_just_too_small_is_warned_of(n):
-    estimate = irstream.robust_mean(attack("far", 0.103, seed=0, n=n, p=5)[0], 0.1)
+    rows, good = attack("far", 0.103, seed=0, n=n, p=5)
+    estimate = irstream.robust_mean(rows, 0.1)
+    assert_only_the_excess_is_left(estimate, rows, good)
     assert any("Raise epsilon" in text for text in estimate.warnings)

@@ -65,7 +65,7 @@ def test_a_column_that_is_the_sum_of_two_others(options):
     rows = contaminated()
     mean = irstream.robust_mean(np.column_stack([rows, rows[:, 0] + rows[:, 1]]), **options).mean
     assert mean[4] == pytest.approx(mean[0] + mean[1], abs=1e-9)
-    assert np.abs(mean).max() < 0.2
+    assert np.abs(mean).max() < 0.05
 
 
 @pytest.mark.parametrize("epsilon", ["auto", 0.15])
@@ -124,7 +124,7 @@ def test_huge_bad_rows_are_ignored_like_any_others(options, huge, n):
     rows = contaminated(n).astype(type(huge))
     rows[: n // 10] = huge
     estimate = irstream.robust_mean(rows, **options)
-    assert np.abs(estimate.mean).max() < 0.1
+    assert np.abs(estimate.mean).max() < 0.05
     assert estimate.flags(rows)[: n // 10].all()
     assert np.isfinite(estimate.scores(rows)).all()
     assert np.isfinite(estimate.plain_mean).all()
@@ -135,7 +135,7 @@ def test_huge_bad_rows_are_ignored_like_any_others(options, huge, n):
 def test_fewer_rows_than_columns_give_a_result_and_a_warning(options):
     rows = np.random.default_rng(0).standard_normal((10, 40))
     estimate = irstream.robust_mean(rows, **options)
-    assert np.abs(estimate.mean).max() < 2
+    assert np.linalg.norm(estimate.mean) < 1.2 * np.linalg.norm(rows.mean(0))
     assert np.isfinite(estimate.scores(rows)).all()
     assert any("fewer rows" in text for text in estimate.warnings)
 

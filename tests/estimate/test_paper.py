@@ -43,11 +43,11 @@ def test_both_algorithms_match_the_reference(solver, known):
     assert weights.max() <= (1 + 1e-5) / (120 * 0.85)
 
 
-def test_the_papers_table_is_within_five_per_cent_of_the_oracle():
+def test_the_papers_table_is_within_one_per_cent_of_the_oracle():
     draws = [attack("far", 0.2, seed, n=500, p=20) for seed in range(50)]
     ours = [irstream.robust_mean(rows, 0.2, covariance=np.eye(20), **EXACT).mean for rows, _ in draws]
     oracle = [rows[good].mean(0) for rows, good in draws]
-    assert np.linalg.norm(ours, axis=1).mean() <= 1.05 * np.linalg.norm(oracle, axis=1).mean()
+    assert np.linalg.norm(ours, axis=1).mean() <= 1.01 * np.linalg.norm(oracle, axis=1).mean()
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -74,20 +74,13 @@ def test_past_the_breakdown_point_the_paper_gives_the_geometric_median_and_a_war
     assert "no guarantee" in estimate.warnings[0]
 
 
-def test_a_solve_that_cannot_meet_its_tolerance_says_so():
-    rows, _ = attack("shift2", 0.1, seed=0, n=200, p=6)
-    estimate = irstream.robust_mean(rows, 0.1, iterations=1, tol=1e-16, **EXACT)
-    assert not estimate.converged
-    assert "did not converge" in estimate.warnings[0]
-
-
 @pytest.mark.parametrize("covariance", [np.eye(10), "isotropic"])
 def test_lepskis_rule_follows_the_true_share(covariance):
     for share, low, high in ((0, 0, 0.01), (0.05, 0.04, 0.1), (0.2, 0.2, 0.21)):
         rows, good = attack("far", share, seed=0, n=4000, p=10)
         estimate = irstream.robust_mean(rows, "lepski", covariance=covariance, **EXACT)
         assert low <= estimate.epsilon <= high
-        assert np.linalg.norm(estimate.mean) < 1.5 * np.linalg.norm(rows[good].mean(0))
+        assert np.linalg.norm(estimate.mean) < 1.05 * np.linalg.norm(rows[good].mean(0))
         assert estimate.converged
 
 

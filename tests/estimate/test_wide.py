@@ -44,8 +44,7 @@ def streamed(monkeypatch):
 
 def assert_flags(estimate, data, bad):
     flags = np.asarray(estimate.flags(data))
-    assert flags[bad].all()
-    assert flags[~bad].mean() <= 0.03
+    assert_array_equal(flags, bad)
     assert flags.sum() == estimate.flagged_rows
 
 
@@ -140,7 +139,7 @@ def test_honest_rows_are_kept(honest, kind):
         "low rank": lambda: rng.standard_normal((ROWS, 3)) @ rng.standard_normal((3, 2100)),
         "constant": lambda: np.ones((ROWS, 2100)),
     }[kind]()
-    assert irstream.robust_mean(rows).flagged_rows <= 1
+    assert irstream.robust_mean(rows).flagged_rows == 0
 
 
 def test_new_rows_are_judged_like_the_fitted_ones(faulty):
@@ -172,8 +171,11 @@ def test_epsilon_is_the_most_that_is_trimmed(faulty):
 
 
 def test_far_cells_in_most_rows_do_not_pass_in_silence(honest):
-    honest[np.random.default_rng(0).random(honest.shape) < 0.005] = -9999
-    assert "--missing-value" in " ".join(irstream.robust_mean(honest).warnings)
+    coded = np.random.default_rng(0).random(honest.shape) < 0.005
+    maps = np.where(coded, -9999, honest)
+    assert "--missing-value" in " ".join(irstream.robust_mean(maps).warnings)
+    remedied = irstream.robust_mean(maps, missing_values=[-9999])
+    assert_allclose(remedied.mean, honest.mean(0, float, where=~coded).ravel(), atol=1e-4)
 
 
 @pytest.mark.parametrize("unit", [1e200, 1e-30])
@@ -187,7 +189,7 @@ def test_the_wide_path_agrees_with_the_full_one(monkeypatch, name):
     rows, good = attack(name, 0.1, 0, 800, 120)
     full = irstream.robust_mean(rows).mean
     monkeypatch.setattr(wide, "FULL_COLUMNS", 0)
-    assert np.linalg.norm(irstream.robust_mean(rows).mean - full) <= 0.5 * np.linalg.norm(rows[good].mean(0))
+    assert np.linalg.norm(irstream.robust_mean(rows).mean - full) <= 0.3 * np.linalg.norm(rows[good].mean(0))
 
 
 @pytest.mark.skipif("IRSTREAM_TEST_DATA" not in os.environ, reason="needs public data")
@@ -229,7 +231,7 @@ def test_no_matrix_of_columns_by_columns_is_made():
     reasons = estimate.explain(rows)["reason"]
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 10 * rows.nbytes
+    assert peak < 6 * rows.nbytes
     assert reasons.str.startswith("too high in columns 500 to 899").tolist() == [True] * 3
     with pytest.raises(InputError, match=r"not held: it would take 12\.8 GB"):
         estimate.covariance  # noqa: B018

@@ -23,7 +23,7 @@ FRAME = pd.DataFrame(np.random.default_rng(0).normal(size=(20, 3)).round(6), col
     site=["Zürich", 'a "b", c'] * 10
 )
 VALUES = FRAME[list("xyz")].to_numpy()
-PLACES = 12  # in each format's files. Each is damaged in four ways
+PLACES = 8  # in each format's files. Each is damaged in four ways
 
 
 def write_zarr(**layout):

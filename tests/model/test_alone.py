@@ -38,7 +38,7 @@ def test_a_ladder_of_factors_in_a_table_larger_than_the_sample(epsilon):
     rows[::5, 1] *= 2 * 500 ** rng.random(20_000)
     estimate = irstream.robust_mean(da.from_array(rows, chunks=(30_000, 3)), epsilon)
     assert estimate.mean[1] == pytest.approx(20, abs=0.15)
-    assert estimate.passes <= 3
+    assert estimate.passes == 2
 
 
 @pytest.mark.parametrize("known", [{}, {"covariance": np.eye(40)}])
@@ -46,7 +46,8 @@ def test_a_ladder_of_factors_in_a_table_larger_than_the_sample(epsilon):
 def test_told_that_nearly_half_are_bad(name, known):
     rows, good = attack(name, 0.45, seed=4, n=5000)
     estimate = irstream.robust_mean(rows, 0.45, **known)
-    assert np.linalg.norm(estimate.mean) < 2 * np.linalg.norm(rows[good].mean(0))
+    allowed = 1.5 if name == "shell" and not known else 1.01  # there, some good rows go too
+    assert np.linalg.norm(estimate.mean) < allowed * np.linalg.norm(rows[good].mean(0))
 
 
 def trips(n=4000, seed=0):
@@ -193,4 +194,4 @@ def test_the_faulty_diamonds(public_data):
 def test_cleaning_taxi_trips_keeps_their_revenue(public_data, tmp_path):
     source = public_data / "series" / "taxis.parquet"
     irstream.clean(source, tmp_path / "kept.parquet", tmp_path / "out.parquet")
-    assert pd.read_parquet(tmp_path / "kept.parquet").total.sum() > 0.95 * pd.read_parquet(source).total.sum()
+    assert pd.read_parquet(tmp_path / "kept.parquet").total.sum() > 0.99 * pd.read_parquet(source).total.sum()

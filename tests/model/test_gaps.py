@@ -55,8 +55,8 @@ def test_a_broken_relation_is_found_and_blamed_among_gaps(trusted):
     baseline = irstream.fit_baseline(emptied(related(4000, seed=2), 0.15)) if trusted else None
     estimate = irstream.robust_mean(rows, baseline=baseline, missing="keep")
     found = estimate.explain(rows)
-    assert (found.row < 40).sum() >= 36
-    assert (found.row >= 40).sum() <= 8
+    assert (found.row < 40).sum() >= 39
+    assert (found.row >= 40).sum() <= 4
     assert {names[0] for names in found["columns"][found.row < 40]} == {"0"}
 
 

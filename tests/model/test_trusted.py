@@ -36,7 +36,7 @@ def test_few_honest_rows_are_flagged(baseline):
     flagged = [
         irstream.robust_mean(plants(2000, seed), baseline=baseline).flagged_rows for seed in range(1, 6)
     ]
-    assert sum(flagged) <= 0.002 * 10_000
+    assert sum(flagged) <= 0.001 * 10_000
 
 
 def test_rows_between_the_populations_are_flagged(baseline):
@@ -56,6 +56,8 @@ def test_where_most_rows_are_bad_the_flags_are_not_silently_the_wrong_way_round(
     wrong_way = estimate.flags(batch)[1200:].mean() > 0.5
     assert any("the wrong ones were flagged" in text for text in estimate.warnings) == wrong_way
     assert wrong_way or skewed
+    # It is the mean of the larger part or of all rows, and nothing in between.
+    assert estimate.mean[0] == pytest.approx((batch[:1200] if wrong_way else batch)[:, 0].mean(), rel=0.01)
 
 
 def test_gross_errors_in_skewed_trusted_rows_are_set_aside():
