@@ -212,7 +212,8 @@ class _ToTarget(Search):
 class _Alone(Search):
     """Nothing is known of the good points but that they are one cloud, so only what is plainly apart goes."""
 
-    row_screens = (copies.beyond_others, cells.bad, cells.doubtful)
+    row_screens = (copies.beyond_others, cells.bad, cells.doubtful_at_once)
+    _doubt_is_settled = False
 
     def _aim(self, centre: Floats) -> tuple[Program, float]:
         cloud = self.state.cloud
@@ -225,6 +226,12 @@ class _Alone(Search):
 
     def _cluster(self, score: Quadratic) -> Proposal | None:
         return cluster.apart(self.state, score)
+
+    def _revise(self, run: Run) -> Run | None:
+        if self._doubt_is_settled or not self.state.model.gaussian:
+            return run
+        self._doubt_is_settled = True
+        return None if self._screen(cells.doubtful(self.state)) else run
 
     def _tail(self, run: Run) -> Proposal | None:
         points, rounding_steps = self.state.cloud.points, self.state.working.rounding_steps

@@ -183,6 +183,11 @@ def test_small_real_tables_keep_most_of_their_rows(public_data):
     assert np.mean([irstream.robust_mean(table).flagged_rows / 300 for table in tables]) < 0.07
 
 
+def test_doubtful_rows_do_not_spend_the_epsilon_that_a_cluster_needs():
+    rows, good = attack("shell", 0.45, seed=6, n=10_000)
+    assert (irstream.robust_mean(rows, 0.45).flags(rows) == ~good).all()
+
+
 def test_the_faulty_diamonds(public_data):
     stones = pd.read_parquet(public_data / "tables" / "diamonds.parquet")
     sizes = stones[["x", "y", "z"]]

@@ -24,3 +24,8 @@ def doubtful(state: State) -> RowProposal | None:
     """A given ε settles the doubt, as far as it reaches."""
     limits = state.model.doubtful
     return RowProposal(limits, 0.0, sure=False) if state.told and limits else None
+
+
+def doubtful_at_once(state: State) -> RowProposal | None:
+    """In a Gaussian table they wait for the clusters, which may need all of ε."""
+    return None if state.model.gaussian else doubtful(state)
