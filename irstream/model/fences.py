@@ -27,6 +27,7 @@ _MOST_GAPS = 3  # the innermost empty stretches that are tried
 _NEAREST_CROWD = 1.5  # standard deviations, within which a cut would take too many good values
 _CROWD_EVIDENCE = 4.0  # standard errors by which a crowd must outnumber the good values beyond its fence
 _FEW_ROWS_MARGIN = 3.0  # a fence moves out by this over the root of the rows, since few give a poor deviation
+_HANDFUL = 14  # rows, below which the shortest half may be any small part of the deviation
 _LARGEST_LOG = 700.0  # of a float
 
 
@@ -126,7 +127,7 @@ def gaussian_fences(column: Column) -> list[Fence]:
         at = places[gains.argmax()] if len(places) else 0
         if at >= GOOD_SHARE * len(scores) and gains.max() > _CROWD_EVIDENCE * math.sqrt(len(scores)):
             fences.append(Fence(column.ordered[at - 1] / 2 + column.ordered[at] / 2, Ground.CROWD))
-    far = FAR * (1 + _FEW_ROWS_MARGIN / math.sqrt(len(scores)))
+    far = FAR * (1 + _FEW_ROWS_MARGIN / math.sqrt(len(scores)) + (_HANDFUL / len(scores)) ** 3)
     fence = Fence(centre + far * deviation, Ground.GAUSSIAN)
     return [*fences, fence] if pull(column, fence.at) > _PULL else fences
 

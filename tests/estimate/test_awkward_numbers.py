@@ -135,9 +135,15 @@ def test_huge_bad_rows_are_ignored_like_any_others(options, huge, n):
 def test_fewer_rows_than_columns_give_a_result_and_a_warning(options):
     rows = np.random.default_rng(0).standard_normal((10, 40))
     estimate = irstream.robust_mean(rows, **options)
-    assert np.linalg.norm(estimate.mean) < 1.2 * np.linalg.norm(rows.mean(0))
+    assert np.linalg.norm(estimate.mean) < 1.15 * np.linalg.norm(rows.mean(0))
     assert np.isfinite(estimate.scores(rows)).all()
     assert any("fewer rows" in text for text in estimate.warnings)
+
+
+@pytest.mark.parametrize("size", [4, 5, 8])
+def test_a_handful_of_clean_rows_is_seldom_flagged(size):
+    tables = np.random.default_rng(0).standard_normal((30, size, 4))
+    assert np.mean([irstream.robust_mean(rows).flagged_rows / size for rows in tables]) < 0.03
 
 
 @pytest.mark.parametrize("seed", range(5))
