@@ -22,6 +22,7 @@ from irstream.text.wording import count_of_rows, listing, number, percent, quote
 _SKEW_SHIFT, DOUBT_SHIFT = 0.05, 0.25  # of a mean, in standard deviations
 _FEW_FOR_SKEW = 1000  # fewer rows cannot show that a column is not Gaussian
 _MANY_FLAGGED = 0.05  # of the rows: fewer could be stragglers from before a change
+_FOR_A_MEDIAN = 1000  # rows
 _MOST_TOLD = 0.45  # the largest share of bad rows at which benchmarks/accuracy.py holds
 _AGREED, _WRAPPED = 0.3, 2.0  # the length of the mean of unit vectors; degrees
 
@@ -73,16 +74,25 @@ def about_fit(working: Working, outcome: Outcome, rows: int) -> Iterator[str]:
 
 
 def about_majority(sample: Sample, baseline: Baseline | None, flags: Mask) -> Iterator[str]:
-    """Rows are judged about their batch, so where most have changed, the unchanged ones are flagged."""
-    if baseline is None or not _MANY_FLAGGED < flags.mean() < 1:
+    """Rows are judged about their batch, so where most have changed, it is those that are kept."""
+    if baseline is None or flags.all():
         return
     deviations = np.sqrt(baseline.covariance.diagonal())
-    kept, flagged = (np.abs(column_medians(sample.values[rows]) - baseline.mean) for rows in (~flags, flags))
+    places = (np.flatnonzero(rows) for rows in (~flags, flags))
+    middles = (column_medians(sample.values[at[:: len(at) // _FOR_A_MEDIAN + 1]]) for at in places)
+    kept, flagged = (np.abs(middle - baseline.mean) for middle in middles)
+    names = np.array(sample.columns)
     measured = having([baseline.roles[name] for name in baseline.columns], MEASUREMENT)
-    if (turned := measured & (kept > FAR * deviations) & (flagged < deviations)).any():
+    moved = measured & (kept > FAR * deviations) & (deviations > 0)
+    if flags.mean() > _MANY_FLAGGED and (turned := moved & (flagged < deviations)).any():
         yield (
-            f"In {quoted(np.array(sample.columns)[turned].tolist())} it is the flagged rows that match the "
+            f"In {quoted(names[turned].tolist())} it is the flagged rows that match the "
             "baseline, and the kept ones do not. If most of these rows are bad, the wrong ones were flagged."
+        )
+    elif moved.any():
+        yield (
+            f"In {quoted(names[moved].tolist())} most rows lie far from the baseline. That was taken for a "
+            "change of all rows, and they were kept. If they are bad, so is the mean."
         )
 
 

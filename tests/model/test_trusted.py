@@ -83,3 +83,12 @@ def test_blame_names_the_broken_columns_also_when_most_are(broken, trusted):
     estimate = irstream.robust_mean(batch, baseline=irstream.fit_baseline(earlier) if trusted else None)
     blamed = estimate.explain(batch).set_index("row")["columns"][range(60)]
     assert np.mean([sorted(names) == list(map(str, range(broken))) for names in blamed]) >= 0.95
+
+
+def test_a_column_in_which_most_rows_have_left_the_baseline_is_named():
+    trusted, batch = np.random.default_rng(0).lognormal(0, 0.3, (2, 5000, 3))
+    baseline = irstream.fit_baseline(trusted)
+    assert irstream.robust_mean(batch, baseline=baseline).warnings == ()
+    batch[:3000, 1] *= 4
+    (warning,) = irstream.robust_mean(batch, baseline=baseline).warnings
+    assert "In '1' most rows lie far from the baseline" in warning
