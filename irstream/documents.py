@@ -55,7 +55,9 @@ def decode(
     try:
         document = json.loads(raw)
     except (ValueError, RecursionError):
-        raise damaged("it is not valid JSON") from None
+        if raw.lstrip().startswith(b"{") or not raw.strip():
+            raise damaged("it is not valid JSON") from None
+        document = None  # likelier a table that was given in its place
     if not isinstance(document, dict) or document.get("format") != f"irstream-{kind}":
         raise InputError(f"{name} is not an irstream {kind} file, or is damaged. {remedy}")
     found = document.get("version")

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from irstream.arrays import Floats, Integers, Mask
-from irstream.checking.expectation import Expectation
+from irstream.checking.expectation import Band, Expectation
 from irstream.checking.levels import LEVELS, PASS, Levels
 from irstream.checking.verdict import Finding
 from irstream.estimate.result import Estimate
@@ -152,15 +152,16 @@ class Movement:
         return self.baseline.covariance / self.units / self.units[:, None]
 
 
-def was_and_is(figure: str, centre: Floats, usual: tuple[Floats, Floats], now: Floats, column: int) -> str:
-    """Such as "the mean was expected between 3 and 9, and is 31", with digits to show the differences."""
-    low, high, value = float(usual[0][column]), float(usual[1][column]), float(now[column])
-    if low < value < high:  # only a baseline that is too short lets such a change be reported
-        was, now_is = (to_precision(one, abs(value - centre[column])) for one in (centre[column], value))
-        return (
-            f"the {figure} was {was}, and is {now_is}. Parts of the baseline differ as much, and it is too "
-            "short to show whether whole batches do"
-        )
+def was_and_is(figure: str, band: Band, figures: Sequence[Floats], column: int) -> str:
+    """Such as "the mean was expected between 3 and 9, and is 31", with digits to show the differences.
+
+    `figures` are the expected ones, the low and the high ends of their ranges, and the batch's.
+    """
+    centre, low, high, value = (float(one[column]) for one in figures)
+    if low < value < high:  # the range would seem to excuse it
+        before, now = (to_precision(number, abs(value - centre)) for number in (centre, value))
+        why = ". Parts of the baseline differ as much, and it is too short to show whether whole batches do"
+        return f"the {figure} was {before}, and is {now}{why if band.least > PASS else ''}"
     step = min(10 * (high - low) or np.inf, abs(value - (low + high) / 2))
     first, second, third = (to_precision(number, step) for number in (low, high, value))
     before = first if first == second else f"expected between {first} and {second}"

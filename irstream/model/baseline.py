@@ -142,7 +142,7 @@ def _build(content: dict[str, Any]) -> Baseline:
         Profile.from_json(content["profile"]),
         checked_covariance(content["covariance"], width),
     )
-    if type(rows) is not int or rows < 1 or not 0 <= content["epsilon"] < 1:
+    if type(rows) is not int or not 0 < rows < 2**63 or not 0 <= content["epsilon"] < 1:
         raise ValueError("rows or epsilon")
     if "reference" in content:
         roles, reference = content["roles"], Reference.from_json(content["reference"], width)

@@ -82,7 +82,7 @@ class Shape:
     @classmethod
     def from_json(cls, content: dict[str, Any], width: int) -> Shape:
         floor, rows = documents.array(content["floor"], (width,)), content["rows"]
-        if type(rows) is not int or rows < 1 or (floor < 0).any():
+        if type(rows) is not int or not 0 < rows < 2**63 or (floor < 0).any():
             raise ValueError("rows or floor")
         return cls(
             documents.array(content["mean"], (width,)),

@@ -161,8 +161,12 @@ def _of_groups(table: pd.DataFrame) -> Summary:
     if skipped := groups["skipped_rows"].sum():
         notes.append(f"Skipped {_count(skipped, 'row')} for missing values.")
     warned = groups[groups["warnings"] != ""].sort_values("converged", kind="stable")
-    warnings = [f"Group {x.group}: {x.warnings}" for x in warned.head(_MOST_GROUPS).itertuples()]
-    if len(warned) > len(warnings):
+    alike = list(warned.groupby("warnings", sort=False)["group"])[:_MOST_GROUPS]
+    warnings = [
+        f"Group{'s' * (len(names) > 1)} {listing(map(str, names), _MOST_GROUPS)}: {text}"
+        for text, names in alike
+    ]
+    if len(warned) > sum(len(names) for _, names in alike):
         unsettled = int((~groups["converged"]).sum())
         also = f", and {unsettled:,} did not converge" if unsettled else ""
         warnings.append(f"In all, {len(warned):,} groups have warnings{also}. --json gives them all.")

@@ -90,3 +90,17 @@ def test_a_table_too_wide_for_a_baseline_is_not_told_to_use_one(cli):
     out = cli("estimate", "wide.zarr").out
     assert "An honest group" in out
     assert "--baseline" not in out
+
+
+def test_a_table_in_place_of_a_baseline_is_not_called_damaged_json(cli, batches):
+    result = cli("check", "good.csv", "--baseline", "trusted.csv")
+    assert result.code == 2
+    assert "not an irstream baseline file" in result.err
+
+
+def test_groups_with_the_same_warning_share_it(cli):
+    values = np.arange(36.0).reshape(9, 4)
+    pd.DataFrame(values, columns=list("wxyz")).assign(shop=list("abc") * 3).to_csv("few.csv", index=False)
+    result = cli("estimate", "few.csv", "--by", "shop")
+    assert result.err.count("fewer rows (3) than columns") == 1
+    assert "Groups a, b, c:" in result.err

@@ -23,11 +23,12 @@ _LARGE_IDENTIFIER, _UNIT_FACTOR = 1e7, 500.0  # a smaller one may be a counter t
 def find(batch: Batch, earlier: Sequence[Finding]) -> Iterator[Finding]:
     """Columns whose mean has moved, or failing that, one that has moved against its neighbours."""
     movement, estimate, levels = batch.movement, batch.estimate, batch.levels["drift"]
+    band = movement.expectation.mean
     scatter = np.clip(movement.deviations / movement.units, 1, 1e150)
     chance = standard_errors(len(scatter)) * np.sqrt(movement.variances)
     chance += _PULL * estimate.flagged_rows / estimate.rows
     with np.errstate(over="ignore"):
-        moves = estimate.mean - movement.expectation.mean.centre
+        moves = estimate.mean - band.centre
         real = (np.abs(moves) / movement.units > chance * scatter) & batch.sound
     real &= movement.comparable | _other_unit(movement)
     sizes = np.where(real, np.abs(movement.shifts), 0)
@@ -36,12 +37,10 @@ def find(batch: Batch, earlier: Sequence[Finding]) -> Iterator[Finding]:
         amount = "" if movement.constant[at] else f" by {number(sizes[at], 3)} standard deviations"
         return (
             f"All rows of {estimate.columns[at]!r} have moved {'up' if moves[at] > 0 else 'down'}{amount}: "
-            + was_and_is("mean", movement.expectation.mean.centre, movement.usual_means, estimate.mean, at)
+            + was_and_is("mean", band, (band.centre, *movement.usual_means, estimate.mean), at)
         )
 
-    found = list(
-        movement.findings("drift", levels, sizes, real * movement.expectation.mean.grades(moves), words)
-    )
+    found = list(movement.findings("drift", levels, sizes, real * band.grades(moves), words))
     steady = np.flatnonzero(movement.steady & batch.sound)
     if found or not len(steady):
         yield from found

@@ -46,8 +46,8 @@ def find(batch: Batch, earlier: Sequence[Finding]) -> Iterator[Finding]:
             return f"{subject} vary, and used to be all the same"
         if same[at]:
             return f"{subject} are all the same, and used to vary"
-        figures = (movement.expected_deviations, movement.usual_deviations, movement.deviations)
-        change = was_and_is("standard deviation", *figures, at)
+        figures = (movement.expected_deviations, *movement.usual_deviations, movement.deviations)
+        change = was_and_is("standard deviation", band, figures, at)
         way = "more" if movement.ratios[at] > 1 else "less"
         return f"{subject} vary {number(sizes[at], 2)} times {way}: {change}"
 
