@@ -95,6 +95,7 @@ def check(
         epsilon=epsilon,
         roles=roles,
         missing="keep",
+        compared=True,
         seed=seed,
     )
     options = grouping(request, options)

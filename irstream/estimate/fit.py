@@ -78,7 +78,7 @@ def fit(
         *about_skew(sample, search, run.moments),
     ]
     if search is not None:
-        warnings += about_majority(sample, request.known_for(sample)[1], search.flags(run))
+        warnings += about_majority(sample, request.known_for(sample)[1], search.flags(run), settings.compared)
     kept = Kept(
         outcome.rule, outcome.moments, outcome.weighed, screened.unscreened, search.core if search else None
     )

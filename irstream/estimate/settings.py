@@ -27,6 +27,7 @@ class Settings:
     seed: int = 0
     roles: Mapping[str, str] = field(default_factory=dict)
     trusted: bool = False
+    compared: bool = False  # the caller reports a change of all rows itself
 
     def __post_init__(self) -> None:
         epsilon = self.epsilon

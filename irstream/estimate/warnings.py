@@ -73,7 +73,7 @@ def about_fit(working: Working, outcome: Outcome, rows: int) -> Iterator[str]:
         )
 
 
-def about_majority(sample: Sample, baseline: Baseline | None, flags: Mask) -> Iterator[str]:
+def about_majority(sample: Sample, baseline: Baseline | None, flags: Mask, compared: bool) -> Iterator[str]:
     """Rows are judged about their batch, so where most have changed, it is those that are kept."""
     if baseline is None or flags.all():
         return
@@ -89,7 +89,7 @@ def about_majority(sample: Sample, baseline: Baseline | None, flags: Mask) -> It
             f"In {quoted(names[turned].tolist())} it is the flagged rows that match the "
             "baseline, and the kept ones do not. If most of these rows are bad, the wrong ones were flagged."
         )
-    elif moved.any():
+    elif moved.any() and not compared:
         yield (
             f"In {quoted(names[moved].tolist())} most rows lie far from the baseline. That was taken for a "
             "change of all rows, and they were kept. If they are bad, so is the mean."

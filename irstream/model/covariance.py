@@ -25,7 +25,8 @@ def checked_covariance(covariance: Any, width: int) -> Floats:
         raise InputError("covariance holds NaN or infinity. Give finite numbers, or leave it out.")
     scale = np.sqrt(np.abs(matrix.diagonal()))
     scale[scale == 0] = scale.max() or 1.0
-    correlation = matrix / scale / scale[:, None]
+    with np.errstate(over="ignore"):  # beyond 1 it is refused below, however far
+        correlation = np.clip(matrix / scale / scale[:, None], -2, 2)
     if np.abs(correlation - correlation.T).max() > 1e-6:
         raise InputError("covariance is not symmetric. Give the good rows' covariance matrix.")
     try:

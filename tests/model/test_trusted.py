@@ -92,3 +92,5 @@ def test_a_column_in_which_most_rows_have_left_the_baseline_is_named():
     batch[:3000, 1] *= 4
     (warning,) = irstream.robust_mean(batch, baseline=baseline).warnings
     assert "In '1' most rows lie far from the baseline" in warning
+    verdict = irstream.check(batch, baseline)
+    assert (verdict.status, verdict.warnings) == ("fail", ())
