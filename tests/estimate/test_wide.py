@@ -1,7 +1,5 @@
-import os
 import pickle
 import tracemalloc
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -192,10 +190,9 @@ def test_the_wide_path_agrees_with_the_full_one(monkeypatch, name):
     assert np.linalg.norm(irstream.robust_mean(rows).mean - full) <= 0.3 * np.linalg.norm(rows[good].mean(0))
 
 
-@pytest.mark.skipif("IRSTREAM_TEST_DATA" not in os.environ, reason="needs public data")
-def test_real_weather_is_kept_and_a_fault_in_it_is_found(monkeypatch):
+def test_real_weather_is_kept_and_a_fault_in_it_is_found(monkeypatch, public_data):
     monkeypatch.setattr(wide, "FULL_COLUMNS", 0)
-    air = xarray.open_zarr(Path(os.environ["IRSTREAM_TEST_DATA"], "zarr/air_temperature.zarr"))["air"].load()
+    air = xarray.open_zarr(public_data / "zarr/air_temperature.zarr")["air"].load()
     assert irstream.robust_mean(air[:365]).flagged_rows == 0  # a short series, whose stretches all differ
     bad = np.arange(len(air)) % 20 == 0
     air.values[bad, 5:10, 20:26] += 3 * air.values[:, 5:10, 20:26].std(0)
