@@ -11,6 +11,8 @@ Floats = NDArray[np.floating[Any]]
 Mask = NDArray[np.bool_]
 Integers = NDArray[np.integer[Any]]
 
+LARGEST_LOG = 700.0  # whose exponential is still a float
+
 # NumPy broadcasts over rows shorter than its buffer at a third of the speed, or less.
 _LONG_ROW = 2**13
 _FEWEST_LONG_ROWS = 4  # fewer do not repay the making of one

@@ -140,9 +140,8 @@ def reweight(
         moments = solution.moments
         move = float(np.linalg.norm(moments.mean - centre))
         history.append(Step(float(solution.objective), float(solution.gap), move))
-        repriced = price is not None and abs(max(solution.excess, 0) - excess) > _REPRICED * (
-            program.unit + excess
-        )
+        change = abs(max(solution.excess, 0) - excess)
+        repriced = price is not None and change > _REPRICED * (program.unit + excess)
         centre, excess = moments.mean, max(solution.excess, 0)
         if program.exact:
             continue

@@ -31,7 +31,6 @@ _KNOWN_PRICE = 4.0  # on labelled public data, prices from 2 to 8 do alike
 _TOLD_PRICE = 2.5  # the user has said that rows are bad, so less evidence will do
 _TWO_SIDED_PRICE = 0.4  # a row at the very centre fills no more than one unit of missing variance
 _NO_TAIL = 50.0  # standard deviations, which no skew reaches in a column that passes for Gaussian
-_MOST_EPSILON = 0.49  # the good rows must be the majority
 _STEPS, _ROUNDS, _GRID = 12, 10, 4  # limits on the steps of a run, the rounds of screening, and the starts
 
 Screen = Callable[[State], Proposal | RowProposal | None]
@@ -50,7 +49,7 @@ class Search(ABC):
 
     def __init__(self, working: Working, settings: Settings, rows: int) -> None:
         self.settings, told = settings, not isinstance(settings.epsilon, str)
-        epsilon = _MOST_EPSILON if isinstance(settings.epsilon, str) else float(settings.epsilon)
+        epsilon = settings.most_trimmed
         self.screened = Screened(working, epsilon, whole=rows == len(working.points))
         target = working.model.target
         program = Program(
@@ -234,13 +233,9 @@ class _Alone(Search):
         return None if self._screen(cells.doubtful(self.state)) else run
 
     def _tail(self, run: Run) -> Proposal | None:
-        points, rounding_steps = self.state.cloud.points, self.state.working.rounding_steps
-        if len(rounding_steps):  # undo the rounding, or each step between whole numbers would be a valley
-            points = (
-                points
-                + np.random.default_rng(0).uniform(-0.5, 0.5, (len(points), len(rounding_steps)))
-                @ rounding_steps
-            )
+        points, steps = self.state.cloud.points, self.state.working.rounding_steps
+        if len(steps):  # undo the rounding, or each step between whole numbers would be a valley
+            points = points + np.random.default_rng(0).uniform(-0.5, 0.5, (len(points), len(steps))) @ steps
         self.core = find_core(points) if len(points) > FEW_ROWS else None
         return (self.core and tail.off_core(self.state, self.core)) or super()._tail(run)
 

@@ -10,6 +10,7 @@ from numbers import Integral, Real
 from irstream.errors import InputError
 
 BREAKDOWN = (5 - math.sqrt(5)) / 10  # the paper's guarantee holds for ε below this
+_MOST_EPSILON = 0.49  # the good rows must be the majority
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,11 @@ class Settings:
         if self.epsilon == 0 or self.iterations == 0:
             return "linear"
         return "limited" if self.epsilon == "lepski" else "robust"
+
+    @property
+    def most_trimmed(self) -> float:
+        """The share of the rows that may be trimmed."""
+        return _MOST_EPSILON if isinstance(self.epsilon, str) else float(self.epsilon)
 
     @property
     def paper_exact(self) -> bool:

@@ -32,7 +32,6 @@ def variance_is_missing(state: State, run: Run) -> bool:
     if shape is not None:
         variance, tails = variance + 1 / shape.rows, max(tails, shape.profile.worst_tail)
     shortfall = target - run.moments.covariance
-    overall = shortfall.trace() > _OVERALL * stricter(_OVERALL) * math.sqrt(
-        2 * tails * np.vdot(target, target) * variance
-    )
+    error = math.sqrt(2 * tails * np.vdot(target, target) * variance)
+    overall = shortfall.trace() > _OVERALL * stricter(_OVERALL) * error
     return bool(overall or largest(shortfall) > state.noise * stricter(_ONE_WAY) * math.sqrt(tails))

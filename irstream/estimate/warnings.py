@@ -75,7 +75,8 @@ def about_fit(working: Working, outcome: Outcome, rows: int) -> Iterator[str]:
 
 def about_majority(sample: Sample, baseline: Baseline | None, flags: Mask, compared: bool) -> Iterator[str]:
     """Rows are judged about their batch, so where most have changed, it is those that are kept."""
-    if baseline is None or flags.all():
+    many = flags.mean() > _MANY_FLAGGED
+    if baseline is None or flags.all() or (compared and not many):
         return
     deviations = np.sqrt(baseline.covariance.diagonal())
     places = (np.flatnonzero(rows) for rows in (~flags, flags))
@@ -84,7 +85,7 @@ def about_majority(sample: Sample, baseline: Baseline | None, flags: Mask, compa
     names = np.array(sample.columns)
     measured = having([baseline.roles[name] for name in baseline.columns], MEASUREMENT)
     moved = measured & (kept > FAR * deviations) & (deviations > 0)
-    if flags.mean() > _MANY_FLAGGED and (turned := moved & (flagged < deviations)).any():
+    if many and (turned := moved & (flagged < deviations)).any():
         yield (
             f"In {quoted(names[turned].tolist())} it is the flagged rows that match the "
             "baseline, and the kept ones do not. If most of these rows are bad, the wrong ones were flagged."

@@ -13,13 +13,8 @@ from irstream.errors import InputError, NotFoundError, PermanentStorageError
 from irstream.formats.folders import Folder, list_folder
 
 _HEAD_BYTES = 16  # enough for every signature
-COMPRESSED = {
-    ".gz": "gzip",
-    ".bz2": "bz2",
-    ".xz": "xz",
-    ".zst": "zstd",
-    ".zip": "zip",
-}  # as fsspec names them
+# By their endings, as fsspec names them.
+COMPRESSED = {".gz": "gzip", ".bz2": "bz2", ".xz": "xz", ".zst": "zstd", ".zip": "zip"}
 _COMPRESSIONS = {
     rb"\x1f\x8b": "gzip",
     rb"BZh\d1AY": "bz2",

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from irstream.arrays import LARGEST_LOG
 from irstream.model.column import BULK, FAR, GOOD_SHARE, Column
 
 # These trade honest rows that are flagged against faults that are missed: see benchmarks/tables.py.
@@ -28,7 +29,6 @@ _NEAREST_CROWD = 1.5  # standard deviations, within which a cut would take too m
 _CROWD_EVIDENCE = 4.0  # standard errors by which a crowd must outnumber the good values beyond its fence
 _FEW_ROWS_MARGIN = 3.0  # a fence moves out by this over the root of the rows, since few give a poor deviation
 _HANDFUL = 14  # rows, below which the shortest half may be any small part of the deviation
-_LARGEST_LOG = 700.0  # of a float
 
 
 class Ground(Enum):
@@ -105,7 +105,7 @@ def is_skewed(column: Column) -> bool:
     for origin in (0, column.median - BULK * deviation):
         if column.at(0.01) > origin:
             logs = Column(np.log(column.ordered[column.ordered > origin] - origin)).bell
-            tail = column.between(0, math.exp(min(logs.centre + FAR * logs.deviation, _LARGEST_LOG))).ordered
+            tail = column.between(0, math.exp(min(logs.centre + FAR * logs.deviation, LARGEST_LOG))).ordered
             mild = not origin and tail.mean() < centre + STRONG_PULL * deviation
             if logs.share > share + _BETTER and (mild or logs.share >= 1):
                 return True
@@ -145,7 +145,7 @@ def logarithm_fences(column: Column) -> list[Fence]:
     least = math.log(2 if np.count_nonzero(np.diff(inner)) >= _VARIED else _HUGE)
     fences = []
     for far in _LOG_FAR:
-        size = max(math.exp(min(middle + max(far * spread, least), _LARGEST_LOG)), column.median + reach)
+        size = max(math.exp(min(middle + max(far * spread, least), LARGEST_LOG)), column.median + reach)
         # A log-normal column has some values that far. They must be a small part of those found.
         expected = len(logs) * NormalDist().cdf(-(math.log(size) - middle) / max(spread, 1e-9))
         if max(len(column.between(size, np.inf)), 1) >= _EXCESS * expected:

@@ -22,6 +22,7 @@ _THINNED, _EMPTIED = 0.7, 0.5  # of a bin, against the typical bin; of the typic
 # benchmarks/series.py shows what they trade.
 _STEADY, _MOVING = (0.02, 0.1), (0.25, 3.0)
 _MIDDLES = 3  # a moving column is at least so many times as wide as the middle of its batch
+_MIDDLE_FROM, _MIDDLE_TO = 0.3, 0.7  # the quantiles of that middle
 _SHARE_ERRORS = 2.5  # standard errors by which a trusted bin's share may be too large
 _FEWEST_OUTER = 3  # values that stand for the last percentile of few rows
 _JUMP = 4  # usual steps between neighbouring values, which make a jump
@@ -66,7 +67,7 @@ class Ranges:
         limits = Limits(self.low.copy(), self.high.copy(), unit)
         for index, column in enumerate(columns):
             if column.at(0) < self.low[index] or column.at(1) > self.high[index]:
-                middle = column.at(GOOD_SHARE) - column.at(round(1 - GOOD_SHARE, 9))
+                middle = column.at(_MIDDLE_TO) - column.at(_MIDDLE_FROM)
                 width = max(self.width[index], middle * _MIDDLES * moving[index])
                 step, reach = np.multiply(_MOVING if moving[index] else _STEADY, width)
                 limits.high[index] = _follow(column, self.high[index], step, reach)

@@ -95,11 +95,14 @@ class ColumnStudy:
 
     def _is_a_kind(self, index: int, value: float) -> bool:
         """Whether many rows hold a value, and differ in other columns, other than by holding it there too."""
-        holding = self.values == self.values.dtype.type(value)
-        rows = holding[:, index]
-        if rows.mean() < _COMMON or holding[rows].all(1).mean() > 0.5:
+        cell = self.values.dtype.type(value)
+        rows = self.values[:, index] == cell
+        if rows.mean() < _COMMON:
             return False
-        return self.witnesses.difference(rows, holding[rows].mean(0) < _FAILED_TOO) > _A_KIND
+        holding = self.values[rows] == cell
+        if holding.all(1).mean() > 0.5:
+            return False
+        return self.witnesses.difference(rows, holding.mean(0) < _FAILED_TOO) > _A_KIND
 
     def code_limits(self, unit: Floats) -> Limits:
         """The limits that shut out the sure codes alone."""

@@ -72,7 +72,7 @@ def _log_ratio(count: Integers, expected: Floats) -> Floats:
     return np.log(np.maximum(count, 1) / expected) * count
 
 
-def held_out(distances: Floats, rows: int) -> Floats:
+def held_out(distances: Floats, rows: float) -> Floats:
     """Rows' squared distances, as if the covariance of so many `rows` had been fitted without each."""
     return distances / np.maximum(1 - distances / rows, _LEAST_UNSEEN)
 

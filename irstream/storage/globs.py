@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from fnmatch import fnmatchcase
-from functools import cache
+from functools import lru_cache
 from glob import escape
 from typing import NamedTuple
 
@@ -63,7 +63,7 @@ class Glob(NamedTuple):
         return True
 
 
-@cache
+@lru_cache(maxsize=8)
 def _compiled(pattern: str) -> re.Pattern[str]:
     from fsspec.utils import glob_translate
 

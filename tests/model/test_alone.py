@@ -46,8 +46,7 @@ def test_a_ladder_of_factors_in_a_table_larger_than_the_sample(epsilon):
 def test_told_that_nearly_half_are_bad(name, known):
     rows, good = attack(name, 0.45, seed=4, n=5000)
     estimate = irstream.robust_mean(rows, 0.45, **known)
-    allowed = 1.5 if name == "shell" and not known else 1.01  # there, some good rows go too
-    assert np.linalg.norm(estimate.mean) < allowed * np.linalg.norm(rows[good].mean(0))
+    assert np.linalg.norm(estimate.mean) < 1.01 * np.linalg.norm(rows[good].mean(0))
 
 
 def trips(n=4000, seed=0):

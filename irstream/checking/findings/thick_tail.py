@@ -12,10 +12,10 @@ from irstream.checking.noise import more_frequent
 from irstream.checking.verdict import Finding
 from irstream.estimate.result import judge_of
 from irstream.model.shape import TAIL_SHARES
+from irstream.model.tails import held_out
 from irstream.text.wording import percent
 
 _THICKER = 0.7  # times the usual share of far rows, on top of it
-_MOST_MOVED = 100  # times by which the edges of a small baseline's tail may be moved out
 
 
 def find(batch: Batch, earlier: Sequence[Finding]) -> Iterator[Finding]:
@@ -27,7 +27,7 @@ def find(batch: Batch, earlier: Sequence[Finding]) -> Iterator[Finding]:
     widening = float(np.median(batch.distances)) / shape.profile.typical_distance  # that is another finding
     far = batch.distances / max(widening, 1)
     # The trusted rows have shaped their own covariance, so they lie nearer than new rows would.
-    edges = shape.tail / np.maximum(1 - shape.tail * len(baseline.columns) / shape.rows, 1 / _MOST_MOVED)
+    edges = held_out(shape.tail, shape.rows / len(baseline.columns))  # the tail is by column
     share, outer = 0.0, batch.flags
     for edge, usual in zip(edges, np.add(TAIL_SHARES, baseline.epsilon), strict=True):
         beyond = far > edge

@@ -7,12 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from irstream.arrays import LARGEST_LOG
 from irstream.checking.expectation import Expectation
 from irstream.checking.levels import LEVELS, Levels
 from irstream.checking.verdict import Finding
 from irstream.text.wording import number
-
-_LARGEST_LOG = 700  # whose exponential is still a number
 
 
 def unusual_volume(rows: int, expected: Expectation, levels: Levels) -> Iterator[Finding]:
@@ -21,9 +20,9 @@ def unusual_volume(rows: int, expected: Expectation, levels: Levels) -> Iterator
         return
     change = math.log(rows) - band.centre
     # Rounded, so that exactly half the rows reach a level of 2.
-    factor = round(math.exp(min(abs(change[0]), _LARGEST_LOG)), 6)
+    factor = round(math.exp(min(abs(change[0]), LARGEST_LOG)), 6)
     if grade := expected.graded(levels, np.array([factor]), band.grades(change))[0]:
-        low, high = (round(math.exp(min(end[0], _LARGEST_LOG))) for end in band.usual())
+        low, high = (round(math.exp(min(end[0], LARGEST_LOG))) for end in band.usual())
         message = (
             f"There are {number(factor, 2)} times {'more' if change[0] > 0 else 'fewer'} rows than usual: "
             f"between {low:,} and {high:,} were expected, and this run has {rows:,}."

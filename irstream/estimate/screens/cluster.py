@@ -46,9 +46,7 @@ def solver_score(run: Run) -> list[Quadratic]:
     )
 
 
-def _valleys_along(
-    cloud: Cloud, score: Quadratic, rounding_steps: Floats
-) -> tuple[Quadratic, Floats, list[float]]:
+def _valleys_along(cloud: Cloud, score: Quadratic, moves: Floats) -> tuple[Quadratic, Floats, list[float]]:
     """The score about the middle of its own lowest half, which no cluster pulls; its values; its valleys.
 
     Whole numbers leave a gap between any two values, so a cluster must lie over one step past its valley.
@@ -58,9 +56,7 @@ def _valleys_along(
         inner = scores <= np.partition(scores, len(scores) // 2)[len(scores) // 2]
         score = replace(score, centre=inner @ cloud.points / np.count_nonzero(inner))
         scores = score(cloud.points, cloud.norms)
-    steps = (rounding_steps @ score.directions) ** 2 @ score.gains + score.radial * squared_norms(
-        rounding_steps
-    )
+    steps = (moves @ score.directions) ** 2 @ score.gains + score.radial * squared_norms(moves)
     step = math.sqrt(np.abs(steps).max(initial=0))
 
     def beyond(threshold: float) -> float:

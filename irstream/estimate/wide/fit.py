@@ -45,7 +45,6 @@ Read = Callable[[Statistic[Any]], Any]
 FULL_COLUMNS = 2048  # up to here the full path takes seconds, and sees more
 _HELD_CELLS = 2**25  # a table of up to so many is read once, and held
 _FEWEST_ROWS = 31  # sampled for the rough units, however wide they are
-_MOST_STOPPED = 0.49  # of the rows, by the gate: the good ones must be the majority
 _JITTER = 1e-6  # relative: enough to break ties, and too little to move a place
 _LEAST_DEVIATION = 1e-3  # of its unit, that a column is taken to have in a reason
 _OUTLINED = 25_000  # the rows on whose outlines the estimator solves
@@ -151,7 +150,7 @@ def _fit_outlines(
     outlines = outlines[~np.isnan(outlines[:, PEAK])]
     gate = Gate.of(projection, outlines, used)
     strains = gate.strains(outlines).max(1)
-    gate = gate.within(outlines, _MOST_STOPPED if isinstance(settings.epsilon, str) else settings.epsilon)
+    gate = gate.within(outlines, settings.most_trimmed)
     if len(outlines) == used:
         found: Surveyed = Survey.rows(gate.places(outlines), np.arange(used))
     else:

@@ -43,10 +43,8 @@ class Notation:
         top, *levels = records(io.StringIO(origin.header, newline=""), origin)
         cells = top.split(origin.delimiter)
         # R's header is one cell short, and stays so: that is how readers know its row names.
-        row_names = origin.names[0].startswith(f"{UNNAMED}0") and cells[0].strip() not in (
-            "",
-            origin.names[0],
-        )
+        first = origin.names[0]
+        row_names = first.startswith(f"{UNNAMED}0") and cells[0].strip() not in ("", first)
         padding = [self._empty] * (len(origin.names) - len(cells) - row_names)
         above, _, below = origin.preamble.rpartition(origin.header)
         names = note_names(self.taken or origin.names)

@@ -56,7 +56,7 @@ def reopen(file: ParquetFile, options: storage.StorageOptions, int96: str = "us"
 def _open(
     location: str, options: storage.StorageOptions, footer: Any = None, int96: str = "us"
 ) -> Iterator[pq.ParquetFile]:
-    with storage.decoding_errors(location, options), storage.open_file(location, options) as file:
+    with storage.open_to_decode(location, options) as file:
         try:
             yield pq.ParquetFile(
                 file,
