@@ -41,6 +41,10 @@ EVERY = WRITERS | {
 TEXT = re.compile(r".*\.(csv|jsonl)")
 # Where values are stored without a checksum, a changed one is just another value.
 UNCHECKED = re.compile(r".*(\.nc4?|\.npy|(?<!checkpoint)\.parquet|(?<!checksums)\.zarr/.*|zarr\.json)")
+# A schema with a changed name or id is a sound one, in which a column was dropped and another added.
+ONE_COLUMN_EMPTY = [
+    Counter(map(repr, np.where(empty, np.nan, VALUES).tolist())) for empty in np.eye(3, dtype=bool)
+]
 
 
 def outcome(path):
@@ -67,7 +71,7 @@ def test_damaged_bytes(name, tmp_path):
             if found is None or UNCHECKED.fullmatch(file.as_posix()):
                 continue
             if not TEXT.fullmatch(file.name):
-                assert found[0] == rows
+                assert found[0] == rows or (name in ("delta", "iceberg") and found[0] in ONE_COLUMN_EMPTY)
             elif found[2] == columns:
                 cut_off = len(content.splitlines()) - len(broken.splitlines())
                 assert (found[0] - rows).total() <= 2

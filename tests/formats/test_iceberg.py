@@ -1,4 +1,5 @@
 import datetime
+import io
 import shutil
 import uuid
 from pathlib import Path
@@ -9,12 +10,13 @@ import pyarrow.parquet as pq
 import pytest
 from numpy.testing import assert_array_equal
 from pyiceberg import manifest
+from pyiceberg.avro.encoder import BinaryEncoder
 from pyiceberg.transforms import IdentityTransform
 from pyiceberg.typedef import Record
 from pyiceberg.types import DoubleType, LongType
 
 import irstream
-from irstream.errors import InputError, NoRowsError
+from irstream.errors import InputError, NoRowsError, StorageError
 from tests.formats.lakes import Follower, catalogue_in, numbered
 from tests.formats.reading import labels_of, opened, read, values_of
 from tests.formats.test_remote import server  # noqa: F401
@@ -129,6 +131,36 @@ def test_a_partition_key_is_a_label(catalogue):
     found = opened(lake, by="day")
     assert found.left_out == {"site": "a partition key"}
     assert dict(zip(labels_of(found), values_of(found)[:, 0], strict=True)) == {days[0]: 1, days[1]: 2}
+
+
+def test_a_partitions_double_keeps_all_its_digits(catalogue):
+    rows = pa.table({"x": [1.0, 2.0], "rate": [0.1, 16_777_217.0]})
+    lake = catalogue.create_table("db.t", rows.schema)
+    with lake.update_spec() as update:
+        update.add_field("rate", IdentityTransform())
+    lake.append(rows)
+    for path in folder_of(lake).rglob("*.parquet"):  # as in files imported from Hive, which lack their keys
+        pq.write_table(pq.ParquetFile(path).read(["x"]), path)
+    assert sorted(labels_of(opened(lake, by="rate"))) == [0.1, 16_777_217.0]
+
+
+@pytest.mark.parametrize("files", ["snap-*.avro", "*-m0.avro"])
+@pytest.mark.parametrize("length", [0, 10**3, 10**8, 10**15, -(10**8)])
+def test_a_block_that_misstates_its_length_is_damage(lake, files, length):
+    """A decoder that trusts the length reads memory that is not the file's."""
+    (path,) = (folder_of(lake) / "metadata").glob(files)
+    header, block, _ = path.read_bytes().split(mark := path.read_bytes()[-16:])
+    BinaryEncoder(stated := io.BytesIO()).write_int(length)
+    path.write_bytes(header + mark + block[:1] + stated.getvalue() + block[3:] + mark)
+    with pytest.raises(StorageError, match=f"{path.name} is damaged"):
+        opened(lake)
+
+
+def test_two_columns_with_one_id_are_damage(lake):
+    path = Path(lake.metadata_location.removeprefix("file://"))
+    path.write_text(path.read_text().replace('"id":2,', '"id":1,'))
+    with pytest.raises(StorageError, match="two columns one id"):
+        opened(path)
 
 
 def test_position_deletes_are_honoured(lake, monkeypatch):

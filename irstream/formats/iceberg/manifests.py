@@ -3,27 +3,21 @@
 from __future__ import annotations
 
 import gzip
-import io
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
-from types import SimpleNamespace
 from typing import Any
 
 import pyarrow as pa
 from pyiceberg.io.pyarrow import schema_to_pyarrow
-from pyiceberg.manifest import (
-    DataFileContent,
-    ManifestContent,
-    ManifestEntryStatus,
-    read_manifest_list,
-)
+from pyiceberg.manifest import DataFileContent, ManifestContent, ManifestEntryStatus
 from pyiceberg.table.metadata import TableMetadataUtil
 from pyiceberg.transforms import IdentityTransform
 
 from irstream import storage
 from irstream.errors import InputError
+from irstream.formats.iceberg.avro import entries_in, manifests_in
 from irstream.formats.iceberg.finding import latest_metadata
 from irstream.formats.lake.changes import Commit
 from irstream.formats.lake.snapshot import (
@@ -141,22 +135,16 @@ class Manifests:
         return Commit("delete" if operation in ("replace", "delete") else "write", *files)
 
     def _listed(self, snapshot: Any) -> list[Any]:
-        with storage.decoding_errors(self._location(snapshot.manifest_list), self.options):
-            return list(read_manifest_list(self.new_input(snapshot.manifest_list)))
+        location = self._location(snapshot.manifest_list)
+        with storage.decoding_errors(location, self.options):
+            return manifests_in(storage.read_file(location, self.options))
 
     def _entries(self, manifests: Iterable[Any]) -> Iterator[Any]:
         for manifest in manifests:
-            with storage.decoding_errors(self._location(manifest.manifest_path), self.options):
-                entries = manifest.fetch_manifest_entry(self, discard_deleted=False)
-                # Avro cannot tell that it was cut short between two blocks.
-                if len(entries) < (manifest.added_files_count or 0) + (manifest.existing_files_count or 0):
-                    raise ValueError("it lists fewer files than it should")
+            location = self._location(manifest.manifest_path)
+            with storage.decoding_errors(location, self.options):
+                entries = entries_in(storage.read_file(location, self.options), manifest)
             yield from entries
-
-    def new_input(self, path: str) -> Any:
-        """All that pyiceberg asks of a `FileIO` to read manifests. So they are read with our options."""
-        content = storage.read_file(self._location(path), self.options)
-        return SimpleNamespace(location=path, open=lambda seekable=True: io.BytesIO(content))
 
     def _location(self, path: str) -> str:
         path, home = plain_location(checked_path(path)), f"{plain_location(self.metadata.location)}/"
@@ -226,6 +214,8 @@ def _scalar(value: Any, kind: pa.DataType) -> pa.Scalar:
 
 def _stored(fields: Sequence[Any], mapping: Sequence[Any] | None) -> tuple[Stored, ...]:
     """Files that were imported have no ids. The table's `mapping` then has the names that they use."""
+    if len({one.field_id for one in fields}) < len(fields):
+        raise ValueError("its schema gives two columns one id")
     mapped = {one.field_id: (one.names, one.fields) for one in mapping or ()}
     found = []
     for one in fields:
