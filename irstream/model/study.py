@@ -171,7 +171,7 @@ class ColumnStudy:
         if not rows.any():
             return False
         called = self._suspect[rows].mean(0) < _ACCOMPLICE
-        return self.witnesses.difference_beside(rows, index, called) > VOUCHED
+        return self.witnesses.beside(rows, index, called).difference > VOUCHED
 
     def plain(self, index: int) -> bool:
         """Whether the column is one of the paper's cloud, where the estimator itself finds what is far."""

@@ -199,3 +199,26 @@ def test_cleaning_taxi_trips_keeps_their_revenue(public_data, tmp_path):
     source = public_data / "series" / "taxis.parquet"
     irstream.clean(source, tmp_path / "kept.parquet", tmp_path / "out.parquet")
     assert pd.read_parquet(tmp_path / "kept.parquet").total.sum() > 0.99 * pd.read_parquet(source).total.sum()
+
+
+@pytest.mark.parametrize("ones", [0.05, 0.9])
+def test_a_measurement_that_is_swapped_into_a_flag_is_doubted(ones):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(
+        {"age": rng.uniform(18, 90, 2000).round(), "member": 1.0 * (rng.random(2000) < ones)}
+    )
+    table["spent"] = rng.lognormal(3, 1, 2000)
+    assert irstream.robust_mean(table[["age", "member"]]).doubtful_rows == 0
+    table.loc[:399, ["age", "member"]] = table.loc[:399, ["member", "age"]].to_numpy(copy=True)
+    estimate = irstream.robust_mean(table)
+    assert estimate.strict_mean[1] == pytest.approx(ones, abs=0.03)
+    assert "'member'" in " ".join(estimate.warnings)
+
+
+def test_values_that_dwarf_the_codes_are_doubted():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"class": 80.0 * rng.integers(1, 300, 2000), "mark": rng.normal(40, 9, 2000)})
+    table.loc[:59, "class"] *= rng.uniform(20, 1000, 60)
+    estimate = irstream.robust_mean(table)
+    assert estimate.strict_mean[0] == pytest.approx(table["class"][60:].mean(), rel=0.05)
+    assert "'class'" in " ".join(estimate.warnings)
