@@ -16,10 +16,11 @@ from irstream.estimate.result import Estimate
 from irstream.model.baseline import QUANTILES, Baseline
 from irstream.model.column import column_medians
 from irstream.model.roles import ANGLE, IDENTIFIER, having
-from irstream.model.units import constant_scales
+from irstream.model.units import RIDGE, constant_scales
 from irstream.text.wording import quoted, to_precision
 
 LARGEST = 1e6  # stands for the infinite change from or to a constant column, which JSON cannot hold
+_GAP_ERRORS = 2  # standard errors of a correlation that gaps blur
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,6 +151,15 @@ class Movement:
     def correlation(self) -> Floats:
         """The baseline's correlations."""
         return self.baseline.covariance / self.units / self.units[:, None]
+
+    def relations(self, among: Integers) -> Floats:
+        """Those of some columns, loosened as far as they cannot be measured.
+
+        With gaps, each pair of columns is measured on other rows, and a tight relation is lost in that noise.
+        """
+        lacking = np.maximum(1 - self.counts / self.estimate.rows, self.baseline.missing_shares)
+        blur = _GAP_ERRORS * np.sqrt(len(among) * lacking * self.variances)[among]
+        return self.correlation[np.ix_(among, among)] + np.diag(RIDGE + blur)
 
 
 def was_and_is(figure: str, band: Band, figures: Sequence[Floats], column: int) -> str:

@@ -17,15 +17,21 @@ _OVERALL, _ONE_WAY = 4, 3  # the standard errors that chance reaches: in all dir
 
 
 def looks_gaussian(state: State, run: Run) -> bool:
-    """Whether the kept rows match the target and have light tails. Skewed ones can be made to match."""
+    """Whether the kept rows match the target and have light tails. Skewed ones can be made to match.
+
+    Nor can they be Gaussian if the trusted rows are not. A stretch of such rows may well vary less.
+    """
     return (
-        run.excess <= state.noise
+        state.model.populations is None
+        and run.excess <= state.noise
         and tail_weight(state.kept_distances(run), run.problem.target) < _LIGHT_TAILS
     )
 
 
 def variance_is_missing(state: State, run: Run) -> bool:
     """Whether the kept rows vary less than the target by more than chance and rare rows can explain."""
+    if (filler := state.model.frame.filler) and filler.repeated is not None:
+        return False  # their gaps are filled without noise, so the shortfall is of our own making
     distances, shape = state.kept_distances(run), state.model.shape
     target, variance = run.problem.target, 1 / len(distances)
     tails = tail_weight(distances, target)

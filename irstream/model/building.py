@@ -14,7 +14,7 @@ from irstream.model.blame import RARE
 from irstream.model.cells import bad_limits, doubtful_limits, gross_limits
 from irstream.model.column import FAR, GOOD_SHARE, column_medians
 from irstream.model.frame import Frame
-from irstream.model.gaps import Admission, Filler, moments_despite_gaps, predicted
+from irstream.model.gaps import MOST_ROUNDS, SETTLED, Admission, Filler, moments_despite_gaps, predicted
 from irstream.model.limits import Limits
 from irstream.model.model import Model, Prior
 from irstream.model.reference import Reference
@@ -27,7 +27,6 @@ _MOST_TOUCHED = 0.45  # where more rows have a bad cell, no ε covers them: the 
 _GROSS_CELL = 8.0  # standard deviations of a given covariance
 _UNCERTAIN = 0.05  # by which a sample may hold more bad rows than its table
 _FILLER_ROWS = 4096  # enough for the relations that fill gaps
-_CENTRING_ROUNDS = 3  # of filling gaps and finding the middle again
 
 
 def build_model(
@@ -49,7 +48,9 @@ def build_model(
     elif not prior.keeps_gaps:
         return model
     known = covariance if model.shape is None else model.shape.covariance
-    return replace(model, frame=replace(model.frame, filler=_filler(model, values, known)))
+    filler = _filler(model, values, known)
+    filler = filler and filler.knowing(model.admission(values).values)
+    return replace(model, frame=replace(model.frame, filler=filler))
 
 
 def _plain(study: ColumnStudy, prior: Prior, units: Frame, frame: Frame) -> Model:
@@ -150,11 +151,15 @@ def _filler(model: Model, values: Floats, covariance: Floats | None) -> Filler |
         return Filler.of(*moments_despite_gaps(standard), len(standard))
     rows = np.inf if model.shape is None else model.shape.rows
     filler = Filler.of(np.zeros(frame.width), covariance / frame.scale / frame.scale[:, None], rows)
-    for _ in range(_CENTRING_ROUNDS):
+    central = GOOD_SHARE if model.gaussian else 1  # of flags and ties, the nearest rows have another mean
+    for _ in range(MOST_ROUNDS):
         filled = predicted(standard, np.isnan(standard), filler.centre, filler.precision)
         offsets = filled - filler.centre
         distances = squared_norms(offsets if frame.whitening is None else offsets @ frame.whitening)
-        filler = replace(filler, centre=filled[distances <= np.quantile(distances, GOOD_SHARE)].mean(0))
+        move = offsets[distances <= np.quantile(distances, central)].mean(0)
+        filler = replace(filler, centre=filler.centre + move)
+        if not np.abs(move).max() > SETTLED:
+            break
     return filler
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,10 @@ from irstream.model.limits import Limits, row_keys
 
 _DRAWS = 1021  # prepared draws, of which each row gets one
 _LEAST_RIDGE = 1e-3  # far below the ridge of whitening, so that a filled cell breaks no relation
-_ROUNDS = 4  # of filling gaps and measuring again
+# Gaps are filled and the rows measured again, for so many rounds at most, until nothing moves by so many
+# standard deviations. A column with few cells settles slowly.
+MOST_ROUNDS, SETTLED = 30, 0.005
+_REPEATED = 3  # so many equal rows of a sample would share one draw, and be taken for a cluster
 _SYSTEM_CELLS = 2**21  # bounds the memory of the systems that are solved at once
 _FEW_GAPS = 12  # in a row. With more, LAPACK is quicker than eliminating in NumPy
 _SHARED = 16  # so many rows with the same gaps are worth one solve of their own
@@ -66,11 +69,13 @@ class Filler:
 
     The prediction alone would put rows with many gaps nearer to the middle, in a cluster of their own. With
     the draw, all good rows are alike. Which draw a row gets depends on its own values and nothing else.
+    So equal rows would all get the same one, and those whose keys are known to be `repeated` get none.
     """
 
     centre: Floats
     precision: Floats
     draws: Floats
+    repeated: Integers | None = None
 
     @classmethod
     def of(cls, centre: Floats, covariance: Floats, rows: float = np.inf) -> Filler:
@@ -78,24 +83,38 @@ class Filler:
         width = len(centre)
         precision = np.linalg.inv(covariance + (_LEAST_RIDGE + (width / rows) ** 2) * np.eye(width))
         noise = np.random.default_rng(0).standard_normal((_DRAWS, width))
-        noise = (noise - noise.mean(0)) / noise.std(0)
+        noise = np.vstack(((noise - noise.mean(0)) / noise.std(0), np.zeros(width)))
         return cls(centre, precision, noise @ np.linalg.cholesky(precision).T)
 
     def rescaled(self, factors: Floats) -> Filler:
         """For standardised values that are so many times as large."""
-        return Filler(
-            self.centre * factors, self.precision / factors / factors[:, None], self.draws / factors
-        )
+        precision = self.precision / factors / factors[:, None]
+        return Filler(self.centre * factors, precision, self.draws / factors, self.repeated)
 
-    def __call__(self, standard: Floats, values: Floats) -> Floats:
-        """The standardised form of some `values`, without gaps."""
+    def knowing(self, values: Floats) -> Filler:
+        """For the table of which these rows are a sample."""
+        keys, counts = np.unique(_keys(values[np.isnan(values).any(1)]), return_counts=True)
+        repeated = keys[counts >= _REPEATED]
+        return replace(self, repeated=repeated if len(repeated) else None)
+
+    def __call__(self, standard: Floats, values: Floats | None = None) -> Floats:
+        """The standardised form of some `values`, filled. Given none, the rows take the draws in turn."""
         gaps = np.isnan(standard)
         if not gaps.any():
             return standard
-        with np.errstate(over="ignore"):
-            keys = row_keys(np.fmax(values.astype(np.float32, copy=False), np.float32(-np.inf)))
-        picks = ((keys >> np.uint64(32)) % np.uint64(_DRAWS)).astype(np.intp)
+        if values is None:
+            picks = np.arange(len(standard)) % _DRAWS
+        else:
+            keys = _keys(values)
+            picks = ((keys >> np.uint64(32)) % np.uint64(_DRAWS)).astype(np.intp)
+            if self.repeated is not None:
+                picks[np.isin(keys, self.repeated)] = _DRAWS
         return predicted(standard, gaps, self.centre, self.precision, (self.draws, picks))
+
+
+@np.errstate(over="ignore")
+def _keys(values: Floats) -> Integers:
+    return row_keys(np.fmax(values.astype(np.float32, copy=False), np.float32(-np.inf)))
 
 
 @np.errstate(over="ignore", invalid="ignore", divide="ignore")
@@ -184,9 +203,12 @@ def moments_despite_gaps(standard: Floats) -> tuple[Floats, Floats]:
     mean = np.nansum(standard, 0) / np.maximum(present.sum(0), 1)
     centred, counted = np.where(present, standard - mean, 0), present.astype(float)
     covariance = semidefinite(centred.T @ centred / np.maximum(counted.T @ counted, 1))
-    for _ in range(_ROUNDS):
-        moments = Moments.of(Filler.of(mean, covariance, len(standard))(standard, standard))
+    for _ in range(MOST_ROUNDS):
+        moments = Moments.of(Filler.of(mean, covariance, len(standard))(standard))
+        move = max(np.abs(moments.mean - mean).max(), np.abs(moments.covariance - covariance).max())
         mean, covariance = moments.mean, moments.covariance
+        if not move > SETTLED:
+            break
     return mean, covariance
 
 

@@ -72,7 +72,10 @@ class Limits:
 
 @dataclass(frozen=True, eq=False)
 class Copies:
-    """The score that is above 0 for a row whose `columns` hold `cells`, or mostly so and else gaps."""
+    """The score that is above 0 for a row whose `columns` hold `cells`, or mostly so and else gaps.
+
+    A gap in `cells` is matched by a gap alone, or rows that differ there would all count as one.
+    """
 
     columns: Integers
     cells: Floats
@@ -91,15 +94,20 @@ class Copies:
 
 
 def commonest(values: Floats, columns: Integers) -> tuple[Copies, Integers]:
-    """The row that is repeated most in these columns, and the counts of all distinct rows, largest first."""
+    """The row that is repeated most in these columns, and the counts of all distinct rows, largest first.
+
+    Rows of mostly gaps tie by chance, and do not count.
+    """
     cells = np.array(values[:, columns] + 0, order="C")  # adding 0 turns −0 into 0
+    if (gaps := np.isnan(cells)).any():
+        cells = cells[2 * gaps.sum(1) < len(columns)]
+    if not cells.size:
+        return Copies(columns[:0], np.zeros(0)), np.zeros(1, int)
     keys = row_keys(cells)
     order = keys.argsort()
     starts = np.flatnonzero(np.concatenate(([True], keys[order][1:] != keys[order][:-1])))
     counts = np.diff(starts, append=len(keys))
-    row = cells[order[starts[counts.argmax()]]].astype(float)
-    present = ~np.isnan(row)
-    return Copies(columns[present], row[present]), np.sort(counts)[::-1]
+    return Copies(columns, cells[order[starts[counts.argmax()]]].astype(float)), np.sort(counts)[::-1]
 
 
 def row_keys(values: Floats | Integers) -> Integers:

@@ -6,7 +6,6 @@ on, so that it becomes the share of good rows that lie as far, whatever their di
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -182,21 +181,25 @@ def fit_populations(values: Floats, scales: Scales, measured: Mask) -> Populatio
         for fold in np.array_split(np.arange(count), _FOLDS)
     ]
     ranks = np.unique(np.rint(np.geomspace(1, count, _KEPT_LEVELS)))
-    levels = np.sort(np.concatenate(held_out))[-ranks.astype(int)]
-    return replace(_with_centres(draft, filled), ranks=ranks, levels=levels)
+    # Where rows repeat, one kind of them may get a centre in every fold and none in the end.
+    final = _with_centres(draft, filled)
+    distances = np.maximum(np.concatenate(held_out), final(values))
+    return replace(final, ranks=ranks, levels=np.sort(distances)[-ranks.astype(int)])
 
 
 def _with_centres(draft: Populations, features: Floats) -> Populations:
     """By k-means. A centre of too few members is left out, since it would give their values away."""
-    from scipy.cluster.vq import kmeans2
+    from scipy.cluster.vq import vq
 
     points = features[:: len(features) // _MOST_FITTED + 1] @ draft._root
     count = min(_MOST_CENTRES, len(points) // _ROWS_A_CENTRE)
-    starts = points[np.random.default_rng(0).choice(len(points), count, replace=False)]
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "One of the clusters is empty")
-        centres, labels = kmeans2(points, starts, iter=_KMEANS_STEPS, minit="matrix")
-    centres = centres[np.bincount(labels, minlength=count) >= FEWEST_MEMBERS]
+    centres = points[np.random.default_rng(0).choice(len(points), count, replace=False)]
+    for _ in range(_KMEANS_STEPS):  # SciPy's own loop warns of an empty cluster, and threads cannot mute it
+        labels, sums = vq(points, centres, check_finite=False)[0], np.zeros(centres.shape)
+        np.add.at(sums, labels, points)
+        members = np.bincount(labels, minlength=count)
+        np.divide(sums, members[:, None], out=centres, where=members[:, None] > 0)
+    centres = centres[members >= FEWEST_MEMBERS]
     squares = _squares(points, centres, np.ones(len(centres)))
     labels, nearest = squares.argmin(1), np.maximum(squares.min(1), 0)
     totals, members = np.bincount(labels, nearest, len(centres)), np.bincount(labels, None, len(centres))

@@ -23,6 +23,7 @@ from irstream.model.units import whitened
 from irstream.solvers.spectrum import largest
 
 _LEAST_VARIANCE = 0.5  # of normal scores. Ties make it smaller, and would make the other values far
+_GUESSED = 0.5  # the variance allowed to an empty column, since straight lines fill a curved one's gaps badly
 _STRETCHES = 8  # of the trusted rows, compared to see whether they wander
 _WANDERING = 0.1  # standard deviations by which the means of stretches differ, beyond chance
 _FEWEST_A_STRETCH = 4  # rows
@@ -96,6 +97,7 @@ def fit_reference(
         anchor = np.where(scales.curved, 0, own.mean)
         mean, covariance = moments_despite_gaps((scaled - anchor) / unit)
         floor = np.maximum(_LEAST_VARIANCE - covariance.diagonal(), 0) * scales.curved
+        floor += _GUESSED * np.isnan(scaled).mean(0) ** 2 * scales.curved
         moments = (anchor + unit * mean, covariance * unit * unit[:, None])
         shape = measure_shape(scaled, *moments, len(values), own.profile.copy_share, floor)
     if (scales.curved & ~scales.level).any():
@@ -136,7 +138,8 @@ def _points(
     frame, target = whitened(mean, covariance, floor)
     if np.isnan(scaled).any():
         standard = covariance / frame.scale / frame.scale[:, None]
-        frame = replace(frame, filler=Filler.of(np.zeros(len(mean)), standard, rows))
+        filled = Filler.of(np.zeros(len(mean)), standard, rows)(frame.standardise(scaled.astype(float)))
+        scaled = frame.anchor + frame.scale * filled
     return frame.points(scaled.astype(float)), target
 
 

@@ -13,7 +13,6 @@ from irstream.checking.movement import Movement, was_and_is
 from irstream.checking.noise import standard_errors
 from irstream.checking.verdict import Finding
 from irstream.model.roles import IDENTIFIER
-from irstream.model.units import RIDGE
 from irstream.text.wording import number
 
 _PULL = 1.5  # standard deviations; bad rows nearer than this pass for good ones, and pull the mean
@@ -57,7 +56,7 @@ def _other_unit(movement: Movement) -> Mask:
 
 def _drift_apart(movement: Movement, among: Integers, levels: Levels, chance: float) -> Iterator[Finding]:
     """A small shift is large in a column that the others predict closely. That only ever warns."""
-    precision = np.linalg.inv(movement.correlation[np.ix_(among, among)] + RIDGE * np.eye(len(among)))
+    precision = np.linalg.inv(movement.relations(among))
     sizes = np.abs(precision @ movement.shifts[among]) / np.sqrt(precision.diagonal())
     worst = int(sizes.argmax())
     if sizes[worst] >= levels.fail + 2 * chance:

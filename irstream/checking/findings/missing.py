@@ -28,7 +28,11 @@ def missing_cells(
     counts = np.array([missing.get(name, 0) for name in baseline.columns])
     usual, empty = expected.gaps.centre, counts == size
     # A column that is seldom filled, such as gusts of wind, may stay empty for a whole batch.
-    lost = empty & ((usual < _SPARSE) | (expected.gaps.grades(1 - usual) == FAIL) | empty.all())
+    unusual = expected.gaps.grades(1 - usual) == FAIL
+    for index in np.flatnonzero(empty & unusual):
+        filled = round((1 - usual[index]) * baseline.rows)
+        unusual[index] = more_frequent(filled, baseline.rows, 0, size, len(counts))
+    lost = empty & ((usual < _SPARSE) | unusual | empty.all())
     if lost.any():
         names = [baseline.columns[index] for index in np.flatnonzero(lost)]
         if level := levels.reached(1.0) if not empty.all() else "fail":

@@ -8,13 +8,12 @@ import numpy as np
 
 from irstream.arrays import Floats, Mask
 from irstream.checking.batch import Batch
-from irstream.checking.levels import FAIL, Levels
+from irstream.checking.levels import FAIL, PASS, Levels
 from irstream.checking.movement import LARGEST, Movement, was_and_is
 from irstream.checking.noise import standard_errors
 from irstream.checking.verdict import Finding
 from irstream.model.baseline import covariance_noise
 from irstream.model.shape import QUANTILES
-from irstream.model.units import RIDGE
 from irstream.model.variation import NARROWEST
 from irstream.text.wording import number, quoted
 
@@ -37,6 +36,9 @@ def find(batch: Batch, earlier: Sequence[Finding]) -> Iterator[Finding]:
     records = movement.expectation.records
     stuck = same & (batch.scanned.size > _STUCK * (records.at_rest if records else np.inf))
     grades[stuck] = FAIL
+    if records:  # the trusted rows have themselves stayed at this value for as long
+        resting = np.isclose(movement.estimate.mean, records.resting, 0, NARROWEST * movement.units)
+        grades[same & (batch.scanned.size <= np.where(resting, records.at_rest, records.elsewhere))] = PASS
     sizes = np.where(batch.sound & (movement.comparable | stuck), sizes, 1)
     grades *= sizes > 1
 
@@ -108,7 +110,7 @@ def _loosened(movement: Movement, levels: Levels) -> Iterator[Finding]:
     deviations, among = movement.deviations[varying], np.ix_(varying, varying)
     usual = movement.correlation[among]
     change = movement.estimate.covariance[among] / deviations / deviations[:, None] - usual
-    root = np.linalg.inv(np.linalg.cholesky(usual + RIDGE * np.eye(len(varying))))
+    root = np.linalg.inv(np.linalg.cholesky(movement.relations(varying)))
     excess, directions = np.linalg.eigh(root @ change @ root.T)
     noise = covariance_noise(movement.baseline, float(movement.counts[varying].min()))
     size = float(np.sqrt((1 + max(excess[-1], 0)) / (1 + noise)))

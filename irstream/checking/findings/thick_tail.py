@@ -16,6 +16,7 @@ from irstream.model.tails import held_out
 from irstream.text.wording import percent
 
 _THICKER = 0.7  # times the usual share of far rows, on top of it
+_TIE_ERRORS = 3.0  # standard errors of the batch's centre
 
 
 def find(batch: Batch, earlier: Sequence[Finding]) -> Iterator[Finding]:
@@ -28,6 +29,9 @@ def find(batch: Batch, earlier: Sequence[Finding]) -> Iterator[Finding]:
     far = batch.distances / max(widening, 1)
     # The trusted rows have shaped their own covariance, so they lie nearer than new rows would.
     edges = held_out(shape.tail, shape.rows / len(baseline.columns))  # the tail is by column
+    # Where many rows tie on an edge, the noise in the batch's centre would carry them all across it.
+    centre_noise = np.sqrt((1 / len(far) + 1 / shape.rows) / len(baseline.columns))
+    edges = (np.sqrt(edges) + _TIE_ERRORS * centre_noise * baseline.reference.scales.curved.any()) ** 2
     share, outer = 0.0, batch.flags
     for edge, usual in zip(edges, np.add(TAIL_SHARES, baseline.epsilon), strict=True):
         beyond = far > edge

@@ -23,6 +23,7 @@ def beyond_known(state: State) -> RowProposal | None:
     (copies, rows, _), shape, cloud = found, state.model.shape, state.cloud
     if shape is not None:
         unusual = rows.sum() > _UNUSUAL * shape.profile.copy_share * len(rows) + _FEWEST
+        unusual &= state.model.steady or len(copies.columns) > 1  # over time, one column may rest at a value
     else:
         without, target = cloud.moments((~rows).astype(float)), state.program.target
         unusual = _misfit(without, target) < _misfit(cloud.total, target) - (state.noise / 2) ** 2
@@ -35,17 +36,18 @@ def beyond_others(state: State) -> RowProposal | None:
         return None
     copies, rows, counts = found
     others = state.screened.values[~rows][:, copies.columns]
-    lone = (others == copies.cells.astype(others.dtype)).sum(0) < _LONE * rows.sum()
-    unusual = not copies.cells.any() or rows.sum() > _UNUSUAL * counts[min(2, len(counts) - 1)]
+    held = ~np.isnan(copies.cells)
+    lone = held & ((others == copies.cells.astype(others.dtype)).sum(0) < _LONE * rows.sum())
+    unusual = not np.nan_to_num(copies.cells).any() or rows.sum() > _UNUSUAL * counts[min(2, len(counts) - 1)]
     # In one column a repeated value is an everyday tie, and among few kinds of row, a category.
-    varied = len(copies.columns) > 1 and len(counts) > _FEWEST
+    varied = held.sum() > 1 and len(counts) > _FEWEST
     return RowProposal(copies, 0.0) if varied and unusual and lone.sum() > 1 else None
 
 
 def _commonest(state: State) -> tuple[Copies, Mask, Integers] | None:
     values, columns = state.screened.values, np.flatnonzero(~having(state.model.roles, IDENTIFIER))
     copies, counts = commonest(values, columns)
-    if counts[0] < _FEWEST or 2 * len(copies.columns) <= len(columns):  # rows of mostly gaps tie by chance
+    if counts[0] < _FEWEST:
         return None
     rows = copies(values) > 0
     return (copies, rows, counts) if _LEAST_SHARE <= rows.mean() <= _MOST_SHARE else None
