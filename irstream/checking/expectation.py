@@ -69,7 +69,7 @@ class Expectation:
         leaps: Their longest trusted steps from row to row, or 0 if unknown.
         records: Their longest trusted streaks, if those are known.
         volume: That of the logarithm of the number of rows, if past runs show it.
-        learning: Whether too few runs are known for any but a gross change to fail.
+        learning: Whether too few runs or rows are known for any but a gross change to fail.
         settled: Whether the good rows are known well enough for mildly odd ones to fail a batch.
         relations: Whether the baseline's covariance is that of real rows, so that a change in it is news.
     """

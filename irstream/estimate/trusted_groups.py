@@ -19,7 +19,7 @@ from irstream.estimate.request import Request
 from irstream.estimate.scan import scan
 from irstream.estimate.survey import Survey
 from irstream.model.baseline import MUCH_TRIMMED, ROWS_PER_COLUMN, Baseline
-from irstream.model.borrowing import FEWEST_LENT, Scatter
+from irstream.model.borrowing import FEWEST_LENT, Scatter, suited
 from irstream.model.roles import ANGLE, having
 from irstream.observer import Observer, observing
 from irstream.table.labels import groups_named, with_names
@@ -35,10 +35,11 @@ _STAND_INS, _FEWEST_SHOWN = 2000, 20  # rows for a group that borrows; rows that
 
 
 class _Fitted(NamedTuple):
-    """A group's own baseline and some of its rows or, if it is too small for one, all its rows."""
+    """A group's own baseline and some of its rows or, if it is too small for one, all that have a value."""
 
     baseline: Baseline | None
     values: Floats
+    missing_shares: Floats
 
 
 def grouped_baseline(rows: Rows, by: str, request: Request, fit: Fit) -> Baseline:
@@ -52,7 +53,7 @@ def grouped_baseline(rows: Rows, by: str, request: Request, fit: Fit) -> Baselin
     shown = max(_STAND_INS // len(groups.sizes), _FEWEST_SHOWN)
     fitted = groups.map(partial(_fit_group, fit, request, fewest, shown))
     found = {name: group.baseline for name, group in fitted.items() if group.baseline}
-    small = {name: group.values for name, group in fitted.items() if name not in found and len(group.values)}
+    small = {name: group for name, group in fitted.items() if name not in found and len(group.values)}
     if small:
         lenders = [group.values for group in fitted.values() if len(group.values) >= FEWEST_LENT]
         if not lenders:
@@ -62,7 +63,7 @@ def grouped_baseline(rows: Rows, by: str, request: Request, fit: Fit) -> Baselin
             )
         blank = Rows(rows.columns, (), rows.name, in_memory=True)
         borrow = partial(_borrow, fit, request, blank, Scatter.of(lenders, max(_STAND_INS, fewest)))
-        jobs = [partial(borrow, values) for values in small.values()]
+        jobs = [partial(borrow, group) for group in small.values()]
         found |= zip(small, run_jobs("borrowing", jobs, here=rows.in_memory), strict=True)
     warnings = list(rows.warnings)
     if small:
@@ -97,25 +98,21 @@ def _fit_group(fit: Fit, request: Request, fewest: int, shown: int, name: str, r
             baseline = replace(fit(rows, request), warnings=(), left_out={})
     if baseline and baseline.rows < fewest:  # most of its rows were skipped
         baseline = None
-    values = reduce_blocks(rows, Survey(0, rows.size, shown if baseline else fewest, 0))[0].sample
-    present = np.isfinite(values)
-    return _Fitted(baseline, np.where(present, values, np.nan).astype(float)[present.any(1)])
+    found = reduce_blocks(rows, Survey(0, rows.size, shown if baseline else fewest, 0))[0]
+    present = np.isfinite(found.sample)
+    values = np.where(present, found.sample, np.nan).astype(float)[present.any(1)]
+    return _Fitted(baseline, values, found.missing / rows.size)
 
 
-def _borrow(fit: Fit, request: Request, blank: Rows, scatter: Scatter, values: Floats) -> Baseline:
-    stand_ins, mean = scatter.stand_ins(values)
+def _borrow(fit: Fit, request: Request, blank: Rows, scatter: Scatter, group: _Fitted) -> Baseline:
+    stand_ins = scatter.stand_ins(group.values)
     rows = replace(blank, blocks=(Block(0, len(stand_ins), partial(Cells, stand_ins)),))
     with observing(Observer()):
         baseline = fit(rows, _keeping(request))
     used = np.isin(rows.columns, baseline.columns)
-    values = values[:, used]
+    values = group.values[:, used]
     return replace(
-        baseline,
-        mean=mean[used],
-        rows=len(values),
-        missing_shares=np.maximum(baseline.missing_shares, np.isnan(values).mean(0)),
+        suited(baseline, values),
+        missing_shares=np.maximum(baseline.missing_shares, group.missing_shares[used]),
         variation=scan(values).variation(values, having(list(baseline.roles.values()), ANGLE)),
-        borrowed=True,
-        warnings=(),
-        left_out={},
     )

@@ -35,7 +35,7 @@ def build_model(
     """The model of a table, from a sample of its used rows. A `reference` comes with a covariance."""
     ranges = reference.ranges if reference else None
     least = 1 - (prior.epsilon or 0)
-    trusted = Limits(ranges.low, ranges.high, ranges.width) if ranges else None
+    trusted = ranges.as_limits() if ranges else None
     study = ColumnStudy(values, roles, trusted, GOOD_SHARE if least > GOOD_SHARE else least - _UNCERTAIN)
     if covariance is None:
         model = _from_sample(study, prior)

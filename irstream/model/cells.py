@@ -17,7 +17,7 @@ _DOUBTFUL, _ALWAYS_DOUBTFUL = 3.5, 10.0  # standard deviations
 _BEYOND_DOUBT = 0.4  # the same, by which far rows must differ in another column to be spared the first
 _OWN_VALUES, _TIED = 0.75, 0.02  # from this quantile on, a column's own values each hold this share of it
 # The share of a trusted column that may be gross errors, and the same where the values could be honest.
-_TRUSTED_ERRORS, _RARE = 0.04, 0.005
+TRUSTED_ERRORS, _RARE = 0.04, 0.005
 _TRUSTED_FAR = 10.0  # standard deviations of a Gaussian column
 
 
@@ -40,11 +40,11 @@ def gross_limits(study: ColumnStudy) -> Limits:
             centre, deviation, _ = column.bell if study.plain(index) else (0, np.inf, 0)
             gross = ground is Ground.GROSS or beyond.median > centre + _TRUSTED_FAR * deviation
             share = len(beyond) / len(column)
-            if gross and share <= _TRUSTED_ERRORS and not (share > _RARE and study.vouched(index, side, at)):
+            if gross and share <= TRUSTED_ERRORS and not (share > _RARE and study.vouched(index, side, at)):
                 ends.append((index, side, at))
     limits = study.limits(ends).within(study.code_limits(study.scale))
     for index, codes in enumerate(study.codes):
-        most = _TRUSTED_ERRORS if study.gaussian[index] or all(code.value for code in codes) else _RARE
+        most = TRUSTED_ERRORS if study.gaussian[index] or all(code.value for code in codes) else _RARE
         if sum(code.share for code in codes if code.sure) > most:
             limits.low[index], limits.high[index] = -np.inf, np.inf
     return limits

@@ -55,6 +55,10 @@ class Ranges:
     def take(self, positions: Sequence[int]) -> Ranges:
         return replace(self, **{one.name: getattr(self, one.name)[list(positions)] for one in fields(self)})
 
+    def as_limits(self) -> Limits:
+        """Those that every trusted value is within."""
+        return Limits(self.low, self.high, self.width)
+
     def moved(self, columns: Sequence[Column]) -> Mask:
         """The columns that no share of bad rows explains.
 
@@ -100,7 +104,7 @@ class Ranges:
     def excursions(self, values: Floats) -> tuple[Floats, Floats]:
         """The lowest and highest that rows in time order get by small steps from the range, as in a storm."""
         low, high = self.low.copy(), self.high.copy()
-        for index in np.flatnonzero(Limits(low, high, self.width).outside(values).any(0)).tolist():
+        for index in np.flatnonzero(self.as_limits().outside(values).any(0)).tolist():
             reached = _walked(values[:, index].astype(float), low[index], high[index], self.width[index])
             low[index], high[index] = reached.min(initial=low[index]), reached.max(initial=high[index])
         return low, high

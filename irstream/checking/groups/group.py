@@ -111,7 +111,8 @@ def _against(examination: Examination, rows: Rows, baseline: Baseline) -> Outcom
     if baseline.borrowed:
         doubt = np.hypot(expected.mean.deviation, np.sqrt(baseline.covariance.diagonal() / baseline.rows))
         freedom = np.where(expected.mean.deviation > 0, expected.mean.freedom, max(baseline.rows, _FREEDOM))
-        expected = replace(expected, mean=Band(expected.mean.centre, doubt, freedom), relations=False)
+        mean = Band(expected.mean.centre, doubt, freedom)
+        expected = replace(expected, mean=mean, relations=False, learning=baseline.rows < _FREEDOM)
         baseline = replace(baseline, rows=baseline.reference.shape.rows)
     request = replace(examination.request, baseline=baseline, covariance=baseline.covariance)
     outcome = Outcome(*replace(examination, request=request, expectation=expected).of(rows))
@@ -135,4 +136,4 @@ def _at_first_sight(outcome: Outcome) -> Outcome:
 def _is_apart(batch: Batch) -> bool:
     """Whether most rows hold a value that the baseline has not seen the like of."""
     ranges, values = batch.baseline.reference.ranges, batch.sample.values
-    return ranges is not None and Limits(ranges.low, ranges.high, ranges.width).touched(values).mean() > 0.5
+    return ranges is not None and ranges.as_limits().touched(values).mean() > 0.5
