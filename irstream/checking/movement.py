@@ -21,6 +21,7 @@ from irstream.text.wording import quoted, to_precision
 
 LARGEST = 1e6  # stands for the infinite change from or to a constant column, which JSON cannot hold
 _GAP_ERRORS = 2  # standard errors of a correlation that gaps blur
+_GAUSSIAN_KURTOSIS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,9 +157,11 @@ class Movement:
         """Those of some columns, loosened as far as they cannot be measured.
 
         With gaps, each pair of columns is measured on other rows, and a tight relation is lost in that noise.
+        With long tails, a few rows hold most of the variance, and make a relation of their own.
         """
         lacking = np.maximum(1 - self.counts / self.estimate.rows, self.baseline.missing_shares)
         blur = _GAP_ERRORS * np.sqrt(len(among) * lacking * self.variances)[among]
+        blur += np.maximum(self.baseline.kurtosis - _GAUSSIAN_KURTOSIS, 0)[among] / self.trusted_counts[among]
         return self.correlation[np.ix_(among, among)] + np.diag(RIDGE + blur)
 
 

@@ -22,7 +22,14 @@ def standard_errors(tests: int) -> float:
     return NormalDist().inv_cdf(1 - allowed() / (2 * tests))
 
 
-def more_frequent(count: int, rows: int, usual_share: float, baseline_rows: int, tests: int = 1) -> bool:
+def more_frequent(
+    count: int,
+    rows: int,
+    usual_share: float,
+    baseline_rows: int,
+    tests: int = 1,
+    chance: float = FALSE_ALARMS,
+) -> bool:
     """Whether `count` of `rows` is more than the baseline's share, which is itself only a count."""
     total = count + round(usual_share * baseline_rows)
-    return count > 0 and bdtrc(count - 1, total, rows / (rows + baseline_rows)) < allowed() / tests
+    return count > 0 and bdtrc(count - 1, total, rows / (rows + baseline_rows)) < allowed(chance) / tests

@@ -84,3 +84,23 @@ def test_a_column_that_comes_in_blocks_is_frozen_only_far_beyond_its_record(rng)
     baseline = irstream.fit_baseline(pd.concat([bookings(5, 8, size) for size in range(10, 18)]))
     frozen = [irstream.check(bookings(5, size), baseline).findings for size in (32, 80)]
     assert [any("frozen" in finding.message for finding in found) for found in frozen] == [False, True]
+
+
+def test_a_rare_kind_of_trusted_row_may_be_somewhat_commoner_but_not_many_times(rng):
+    def flights(n, overnight):
+        """Those that land after midnight lie far from the line of all others."""
+        leaves = np.append(rng.uniform(6, 20, n - overnight), rng.uniform(22, 24, overnight))
+        return rng.permutation(np.column_stack([leaves, (leaves + rng.uniform(2, 3, n)) % 24]))
+
+    baseline = irstream.fit_baseline(flights(600, 10))
+    statuses = [irstream.check(flights(600, count), baseline).status for count in (15, 20, 90)]
+    assert statuses == ["pass", "warn", "fail"]
+
+
+def test_a_relation_that_one_trusted_row_makes_is_not_expected_of_a_batch(rng):
+    def visits(*heaviest):
+        return np.vstack([rng.negative_binomial(0.2, 0.2, (800, 2)), heaviest]).astype(float)
+
+    trusted = np.vstack([visits(*[[30, 2], [2, 30]]), [[150, 150]]])
+    verdict = irstream.check(visits([35, 0], [0, 110]), irstream.fit_baseline(trusted))
+    assert not any("relation" in finding.message for finding in verdict.findings)

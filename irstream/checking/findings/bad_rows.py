@@ -27,6 +27,7 @@ _USUAL_AGAIN = 3.0  # times the baseline's share of bad rows, from which gross c
 _UNSEEN, _UNSEEN_GROSS = 0.5, 0.15
 _ERRORS = 3  # standard errors by which the baseline's share of bad rows may be too low
 _OUTER = 0.75  # the part of the flagged rows that is compared with the baseline's tail
+_LIKELY = 0.05  # the chance, in that comparison, at which a cluster warns: few honest batches show one at all
 
 
 def find(batch: Batch, earlier: Sequence[Finding]) -> Iterator[Finding]:
@@ -111,6 +112,13 @@ def _beyond_chance(batch: Batch) -> bool:
     )
 
 
+def _are_calibrated(batch: Batch) -> bool:
+    """Whether most flagged rows are unlike any trusted one. A cluster may be a rare, honest kind of row."""
+    screens = judge_of(batch.estimate).rule.row_screens
+    unlike = np.any([screen.score(batch.flagged) > screen.threshold for screen in screens], axis=0)
+    return bool(np.mean(unlike) > 0.5)
+
+
 def _excess_share(batch: Batch) -> float:
     """The share of bad rows above the baseline's own, or 0 if chance explains it."""
     estimate, baseline, shape, flagged = batch.estimate, batch.baseline, batch.shape, batch.flags
@@ -125,7 +133,8 @@ def _excess_share(batch: Batch) -> float:
     surely = count / len(far) if count and bdtrc(count - 1, len(far), usual) < allowed() else 0.0
     if not _beyond_chance(batch):
         return min(share, surely)
-    if not flagged.any() or baseline.reference.populations is not None:  # those flags are calibrated
+    clustered = baseline.reference.populations is not None
+    if not flagged.any() or (clustered and _are_calibrated(batch)):
         return share
     # With heavy tails, a few extreme rows make the estimator trim others of which the baseline has as many.
     edge = np.quantile(far[flagged], 1 - _OUTER, method="lower")
@@ -133,7 +142,10 @@ def _excess_share(batch: Batch) -> float:
         return share
     beyond = int(np.count_nonzero(far >= edge))
     usual = baseline.epsilon + float(np.exp(np.interp(edge, shape.tail, np.log(TAIL_SHARES))))
-    if not more_frequent(beyond, len(far), usual, baseline.rows):
-        return min(share, surely)
+    more = partial(more_frequent, beyond, len(far), usual, baseline.rows)
+    if not more():
+        levels = batch.levels["contamination"]
+        likely = clustered and levels.warn < levels.fail and more(chance=_LIKELY)
+        return min(share, max(surely, levels.warn if likely else 0))
     excess = (beyond / len(far) - usual) / _OUTER
-    return share if excess > _OUTER * share else min(share, max(excess, surely))
+    return share if clustered or excess > _OUTER * share else min(share, max(excess, surely))
