@@ -104,3 +104,13 @@ def test_a_relation_that_one_trusted_row_makes_is_not_expected_of_a_batch(rng):
     trusted = np.vstack([visits(*[[30, 2], [2, 30]]), [[150, 150]]])
     verdict = irstream.check(visits([35, 0], [0, 110]), irstream.fit_baseline(trusted))
     assert not any("relation" in finding.message for finding in verdict.findings)
+
+
+def test_a_small_baseline_excuses_stray_gross_cells_but_not_as_many_in_one_column(rng):
+    baseline, batch = irstream.fit_baseline(rng.gamma(9, 1, (120, 12))), rng.gamma(9, 1, (200, 12))
+    rows, statuses = np.arange(6), []
+    for columns in (rows, 0):
+        broken = batch.copy()
+        broken[rows, columns] *= 1000
+        statuses.append(irstream.check(broken, baseline).status)
+    assert statuses[0] != "fail" == statuses[1]

@@ -85,12 +85,16 @@ def _gross_cells(batch: Batch, values: Floats) -> Mask:
 
 
 def _gross_share(batch: Batch) -> float:
-    """Enough gross cells to fail count in full, unless the baseline itself had many bad rows."""
-    rows = np.count_nonzero(_gross_cells(batch, batch.flagged).any(1))
-    share = rows / max(len(batch.flagged), 1) * batch.estimate.flagged_rows / batch.estimate.rows
-    return share * (
-        share >= max(batch.levels["contamination"].fail, _USUAL_AGAIN * _usual(batch, _UNSEEN_GROSS))
-    )
+    """Enough gross cells to fail count in full, unless the baseline had many, or is too small to tell.
+
+    The honest ones that it has not seen are spread over the columns, and those of a fault are not.
+    """
+    cells, baseline = _gross_cells(batch, batch.flagged), batch.baseline
+    each = batch.estimate.flagged_rows / batch.estimate.rows / max(len(cells), 1)
+    share, in_one_column = each * cells.any(1).sum(), each * cells.sum(0).max()
+    unusual = share >= _USUAL_AGAIN * _usual(batch, _UNSEEN_GROSS)
+    unusual |= in_one_column >= _USUAL_AGAIN * (baseline.epsilon + 1 / baseline.rows)
+    return float(share) if unusual and share >= batch.levels["contamination"].fail else 0.0
 
 
 def _usual(batch: Batch, unseen: float) -> float:
