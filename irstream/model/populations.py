@@ -17,6 +17,7 @@ from irstream import documents
 from irstream.arrays import Floats, Integers, Mask, squared_norms
 from irstream.model.covariance import checked_covariance
 from irstream.model.gaps import moments_despite_gaps, predicted
+from irstream.model.rule import tiles
 from irstream.model.scales import Scales
 
 # benchmarks/tables.py and benchmarks/accuracy.py show what these trade.
@@ -55,11 +56,15 @@ class Populations:
 
     def __call__(self, values: Floats) -> Floats:
         """Each row's distance, on the cells that it has."""
-        return self._distances(self._features(values))
+        parts = tiles(self._features(values), len(self.centres))
+        return np.concatenate([self._distances(part) for part in parts])
 
-    @np.errstate(over="ignore", invalid="ignore")
     def plain_distances(self, values: Floats) -> Floats:
         """To the nearest centre in plain standard deviations, in units of the centres' own spacing."""
+        return np.concatenate([self._plain_distances(part) for part in tiles(values, len(self.centres))])
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def _plain_distances(self, values: Floats) -> Floats:
         used, centres, spacing = self._plain
         offsets = np.clip(self._standard(values)[:, used], -_FARTHEST, _FARTHEST)
         present = ~np.isnan(offsets)

@@ -16,11 +16,14 @@ S = TypeVar("S", bound=Score | RowScore, covariant=True)
 
 _TILE_CELLS = 600_000  # stays in the shared cache; smaller tiles lose more to Python than they gain
 _TILE_ROWS = 1024  # so many rows' points stay in the processor's cache
+_MOST_ROWS = 40_000  # of a narrow table, whose figures for each row outweigh its cells
+_MOST_SINGLE = 8192  # float32 terms that may meet in one sum
 
 
-def tiles(values: Floats) -> Iterator[Floats]:
-    """The rows in slices that stay in the cache, and bound how many float32 terms meet in one sum."""
-    step = min(max(_TILE_CELLS // max(values.shape[1], 1), _TILE_ROWS, values.shape[1]), 8 * _TILE_ROWS)
+def tiles(values: Floats, results: int = 1) -> Iterator[Floats]:
+    """The rows in slices that stay in the cache, also where each row gives so many `results`."""
+    width, most = values.shape[1], _MOST_SINGLE if values.dtype == np.float32 else _MOST_ROWS
+    step = min(max(_TILE_CELLS // max(width, results), _TILE_ROWS, width), most)
     return (values[start : start + step] for start in range(0, max(len(values), 1), step))
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from irstream.estimate.screens.state import RowProposal, State
-from irstream.model.rule import tiles
 
 _WIDENING = 0.25  # of the last percentile's length, beyond the farthest trusted row
 _FALSE_SHARE = 0.1  # of the rows that are flagged for their number
@@ -20,7 +19,7 @@ def strangers(state: State) -> RowProposal | None:
     populations = state.model.populations
     if populations is None:
         return None
-    distances = np.sort(np.concatenate([populations(tile) for tile in tiles(state.screened.values)]))
+    distances = np.sort(populations(state.screened.values))
     count, farthest = len(distances), populations.level(0)
     limit = farthest + _WIDENING * (farthest - populations.level(0.01)) + 1e-6
     # If all rows lie farther out, that is no reason to call the outer ones bad.
