@@ -58,6 +58,18 @@ def test_what_its_trusted_rows_show_is_normal_for_it_and_a_wrong_unit_is_not(odd
         assert [(one.columns[0], one.groups) for one in failing] == [("x", ["small"])]
 
 
+def test_a_group_that_keeps_only_the_ranges_is_saved_reported_and_cleaned(rng, tmp_path):
+    saved, batch = tmp_path / "b.json", table(rng, other_relation)
+    irstream.fit_baseline(table(rng, other_relation), by="shop").save(saved)
+    batch.loc[1500:1509, "x"] *= 3
+    assert flagged(irstream.check(batch, saved, report=tmp_path / "r.html")) == 10
+    assert "those of shop <b>small</b>" in (tmp_path / "r.html").read_text()
+    irstream.clean(batch, tmp_path / "kept.csv", tmp_path / "bad.csv", baseline=saved)
+    bad = pd.read_csv(tmp_path / "bad.csv").query("shop == 'small'")
+    assert bad["irstream_row"].tolist() == list(range(1500, 1510))
+    assert bad["irstream_reason"].str.startswith("x too high").all()
+
+
 def test_it_keeps_the_relations_that_its_rows_share_with_the_others(rng):
     baseline, batch = irstream.fit_baseline(table(rng, as_it_is), by="shop"), table(rng, as_it_is)
     batch.loc[1500:1511, ["x", "y"]] = rng.normal([9, 11], 0.2, (12, 2))
