@@ -14,9 +14,8 @@ from irstream.model.streaks import Streaks, is_rough
 # stops (benchmarks/series.py).
 _AFTER_A_JUMP, _IN_A_ROUGH_COLUMN, _IN_A_CALM = 1.0, 1.5, 3.0
 _AT_FIRST = 3.0  # times as long again, while the records are those of a few runs
-_IN_BLOCKS = (
-    10  # a rough column with such a record comes in blocks, as a group's orders do: each ends in a jump
-)
+# A rough column with such a record comes in blocks, as a group's orders do: each ends in a jump.
+_IN_BLOCKS = 10
 _JUMPS = 0.02  # the share of a column's steps that count as jumps
 _AS_LONG = 0.999  # of a step: others that differ from it only by rounding count as being as long
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from irstream.arrays import Floats, Integers, Mask
-from irstream.model.column import Column
+from irstream.model.column import Column, columns_of
 from irstream.model.gaps import without_nan
 
 _MOST_ROWS = 2000  # on each side of a comparison
@@ -42,9 +42,9 @@ class Witnesses:
         differences = np.where(called, self._differences(rows), 0)
         differences[index] = 0
         places = _spaced(np.flatnonzero(rows))
-        rest = _ordered(_spaced(self.values[:, index][~rows]))
+        (rest,) = columns_of(_spaced(self.values[:, index][~rows])[:, None])
         partner, swapped = int(differences.argmax()), False
-        theirs, own = (_ordered(self.values[places, at]) for at in (partner, index))
+        theirs, own = columns_of(self.values[places[:, None], [partner, index]])
         if len(theirs):
             other, (here, there) = self.columns[partner], _SWAP_TAILS
             fits_here = rest.at(here) <= theirs.median <= rest.at(1 - here)
@@ -74,10 +74,6 @@ class Witnesses:
             own = np.clip(ndtri(_ranks(column, distinct)), -_MOST_SCORE, _MOST_SCORE)
             scores[:, index] = np.where(np.isnan(distinct), np.nan, own)[places]
         return scores
-
-
-def _ordered(cells: Floats) -> Column:
-    return Column(np.sort(cells[~np.isnan(cells)]))
 
 
 def _ranks(column: Column, cells: Floats) -> Floats:
