@@ -52,7 +52,8 @@ def ftp(folder):
     thread = threading.Thread(target=serve)
     thread.start()
     try:
-        yield f"ftp://me:dummy@127.0.0.1:{server.address[1]}", {}
+        # This server stalls now and then, and the default timeout leaves no time to try again.
+        yield f"ftp://me:dummy@127.0.0.1:{server.address[1]}", {"timeout": 8}
     finally:
         stop.set()
         thread.join()
